@@ -12,6 +12,7 @@ import (
 // checker resolves names, checks types, compiles constant patterns and folds
 // constant operations. It keeps the first fault.
 type checker struct {
+	source       string
 	fault        *fault
 	warnings     []string
 	regexpBudget int

@@ -3,6 +3,7 @@ package mel
 import (
 	"errors"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -16,14 +17,20 @@ var wholeFamilies = []netip.Prefix{
 // x == ('a' or 'b'), becomes one test for each alternative.
 func (c *checker) checkComparison(n *node) *node {
 	negated := n.op == opNotEqual
-	op := n.op
+	op, symbol := n.op, n.name
 	if negated {
-		op = opEqual
+		op, symbol = opEqual, "=="
 	}
+	leftText := c.operandText(n.args[0])
 	left := c.check(n.args[0])
 	var tests []*node
 	for _, right := range c.alternatives(op, left, n.args[1]) {
-		tests = append(tests, c.checkTest(n.derive(op, kindBool, left, c.check(right))))
+		rightText := c.operandText(right)
+		test := n.derive(op, kindBool, left, c.check(right))
+		if negated || right != n.args[1] {
+			test.text = leftText + " " + symbol + " " + rightText
+		}
+		tests = append(tests, c.checkTest(test))
 	}
 	result := tests[0]
 	if len(tests) > 1 {
@@ -45,21 +52,26 @@ func (c *checker) alternatives(op opcode, left, right *node) []*node {
 			return []*node{right}
 		}
 	}
-	// Each test evaluates the left side again, so lists inside it would multiply.
-	if left.hasOperator(opOr) {
-		c.fail(right, `a list of alternatives cannot be compared with an expression that has "or" in it`)
+	// Each test evaluates the left side again, so a long one, or a list in it, would multiply the work.
+	const longestSubject = 256
+	if left.end-left.start > longestSubject || left.hasOperator(opOr) {
+		c.fail(left, `the left side of a list of alternatives must have no "or" and at most %d bytes`, longestSubject)
 		return right.args[:1]
 	}
 	return right.args
 }
 
 func (n *node) hasOperator(op opcode) bool {
-	for _, arg := range n.args {
-		if arg.hasOperator(op) {
-			return true
-		}
+	return n.op == op || slices.ContainsFunc(n.args, func(arg *node) bool { return arg.hasOperator(op) })
+}
+
+// operandText returns the source of an unchecked node, safe to put beside an operator.
+func (c *checker) operandText(n *node) string {
+	text := c.source[n.start:n.end]
+	if n.op == opConstant || n.op == opVariable || n.op == opCall {
+		return text
 	}
-	return n.op == op
+	return "(" + text + ")"
 }
 
 // mergePrefixTests joins tests of the client's address into one.

@@ -44,6 +44,7 @@ type node struct {
 	args       []*node
 	value      Value
 
+	text     string // for a rewritten test, whose span in the source means something else
 	kinds    kind
 	uses     Uses
 	variable variable

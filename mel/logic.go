@@ -1,8 +1,11 @@
 package mel
 
 import (
+	"cmp"
+	"math"
 	"net/netip"
 	"slices"
+	"strconv"
 )
 
 // Op is the kind of a [Term].
@@ -27,10 +30,12 @@ type Term struct {
 	Terms []Term
 	// Prefixes are masked and may overlap. An IPv4 client is only in IPv4 prefixes.
 	Prefixes []netip.Prefix
-	// Leaf is a test with no structure to take apart. Its String is the part of
-	// the expression that it came from, and does not identify it: the tests made
-	// from a list of alternatives share one.
+	// Leaf is a test with no structure to take apart. Leaves with the same
+	// String have the same meaning.
 	Leaf *Program
+	// ASN is set when Leaf is exactly "ep.asn == ASN", which a caller can look
+	// up instead of trying every AS number.
+	ASN uint32
 }
 
 // Logic returns a term that holds exactly when [Program.Match] is true.
@@ -54,8 +59,23 @@ func (p *Program) term(n *node, expandChoices bool) Term {
 		right := p.term(n.args[1], false)
 		return choice(p.term(n.args[0], false), right, negate(right))
 	default:
-		return Term{Op: Leaf, Leaf: &Program{source: p.source, root: n, text: p.source[n.start:n.end]}}
+		return p.leaf(n)
 	}
+}
+
+func (p *Program) leaf(n *node) Term {
+	text := cmp.Or(n.text, p.source[n.start:n.end])
+	if n.op == opConstant {
+		text = strconv.FormatBool(n.value.isTrue())
+		n = &node{op: opConstant, value: boolValue(n.value.isTrue())}
+	}
+	t := Term{Op: Leaf, Leaf: &Program{source: p.source, root: n, text: text}}
+	if n.op == opEqual && n.args[0].variable == varASN {
+		if asn := n.args[1].value; asn.kind == kindInt && asn.bits > 0 && asn.bits <= math.MaxUint32 {
+			t.ASN = uint32(asn.bits)
+		}
+	}
+	return t
 }
 
 func (n *node) isNeverNilBool() bool { return n.kinds == kindBool && n.op != opConditional }

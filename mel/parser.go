@@ -42,7 +42,7 @@ func parse(src string) (*node, []string, *fault) {
 	if p.fault != nil {
 		return nil, nil, p.fault
 	}
-	c := checker{warnings: p.warnings, regexpBudget: maxRegexpSteps}
+	c := checker{source: src, warnings: p.warnings, regexpBudget: maxRegexpSteps}
 	root = c.check(root)
 	return root, c.warnings, c.fault
 }
