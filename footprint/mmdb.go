@@ -1,0 +1,159 @@
+package footprint
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/netip"
+	"os"
+	"slices"
+
+	"github.com/oschwald/maxminddb-golang/v2"
+)
+
+const maxDatabaseBytes = 4 << 30
+
+// maxNetworksPerNode stops a damaged search tree, whose branches can rejoin
+// into 2^128 networks. A sound tree has one network for each node.
+const maxNetworksPerNode = 64
+
+// OpenGeo reads MaxMind DB files and lays them over each other as [Layer]
+// does. The GeoIP2, GeoLite2, DB-IP, IPinfo and flat country_code layouts are
+// recognised. Each file is read whole and closed, so it may be replaced or
+// overwritten afterwards. With no paths the result is nil.
+func OpenGeo(paths ...string) (*Geo, error) {
+	var layers []*Geo
+	var faults []error
+	for _, path := range paths {
+		geo, err := openDatabase(path)
+		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+			err = pathErr.Err
+		}
+		if err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", path, err))
+		}
+		layers = append(layers, geo)
+	}
+	if len(faults) > 0 {
+		return nil, errors.Join(faults...)
+	}
+	return Layer(layers...), nil
+}
+
+func openDatabase(path string) (*Geo, error) {
+	data, err := readUnchanged(path)
+	if err != nil {
+		return nil, err
+	}
+	reader, err := maxminddb.OpenBytes(data)
+	if err != nil {
+		return nil, describeUnreadable(data, err)
+	}
+	walk := databaseWalk{networks: newAtlasBuilder(), regions: newAtlasBuilder(), records: map[uintptr]recordIDs{}}
+	if err := walk.run(reader); err != nil {
+		return nil, fmt.Errorf("the database is damaged: %w", err)
+	}
+	geo := &Geo{
+		networks:        walk.networks.result(),
+		regions:         walk.regions.result(),
+		hasSubdivisions: slices.ContainsFunc(walk.regions.places, func(p Place) bool { return len(p.Subdivisions) > 0 }),
+	}
+	if geo.known() == 0 {
+		return nil, fmt.Errorf("the database (type %.60q) has no country, subdivision or AS number in any record",
+			reader.Metadata.DatabaseType)
+	}
+	return geo, nil
+}
+
+// readUnchanged copies the file, since a mapping would crash the process when
+// the file is truncated, and refuses a copy that a writer may have torn.
+func readUnchanged(path string) ([]byte, error) {
+	before, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return nil, err
+	case !before.Mode().IsRegular():
+		return nil, errors.New("not a regular file")
+	case before.Size() > maxDatabaseBytes:
+		return nil, fmt.Errorf("larger than the limit of %d GiB", maxDatabaseBytes>>30)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	data := make([]byte, before.Size())
+	_, readErr := io.ReadFull(file, data)
+	now, err := file.Stat()
+	if err == nil && (now.Size() != before.Size() || !now.ModTime().Equal(before.ModTime())) {
+		return nil, errors.New("the file changed while it was being read")
+	}
+	return data, cmp.Or(readErr, err)
+}
+
+func describeUnreadable(data []byte, err error) error {
+	switch string(data[:min(2, len(data))]) {
+	case "":
+		return errors.New("the file is empty")
+	case "\x1f\x8b", "PK":
+		return errors.New("this is a compressed archive; unpack the .mmdb file from it")
+	}
+	return fmt.Errorf("not a MaxMind database, or an incomplete one: %w", err)
+}
+
+type databaseWalk struct {
+	networks, regions atlasBuilder
+	records           map[uintptr]recordIDs // by offset: many networks share a record
+}
+
+type recordIDs struct{ network, region uint32 }
+
+func (w *databaseWalk) run(reader *maxminddb.Reader) error {
+	budget := (uint64(reader.Metadata.NodeCount) + 1) * maxNetworksPerNode
+	for result := range reader.Networks(maxminddb.IncludeNetworksWithoutData()) {
+		if budget--; budget == 0 {
+			return errors.New("its search tree has more networks than its size allows")
+		}
+		if err := result.Err(); err != nil {
+			return err
+		}
+		if !result.Found() {
+			continue
+		}
+		ids, err := w.decode(result)
+		if err != nil {
+			return fmt.Errorf("record of %s: %w", result.Prefix(), err)
+		}
+		w.add(result.Prefix(), ids)
+	}
+	return nil
+}
+
+func (w *databaseWalk) decode(result maxminddb.Result) (recordIDs, error) {
+	ids, ok := w.records[result.Offset()]
+	if ok {
+		return ids, nil
+	}
+	var fields record
+	if err := result.Decode(&fields); err != nil {
+		return ids, err
+	}
+	ids = recordIDs{network: w.networks.id(Place{ASN: fields.asn()}), region: w.regions.id(fields.region())}
+	w.records[result.Offset()] = ids
+	return ids, nil
+}
+
+func (w *databaseWalk) add(prefix netip.Prefix, ids recordIDs) {
+	// The format keeps IPv4 at ::/96, so a wider record there holds all of it.
+	if prefix.Addr() == netip.IPv6Unspecified() {
+		w.add(netip.PrefixFrom(netip.IPv4Unspecified(), 0), ids)
+	}
+	w.networks.mark(prefix.Addr(), ids.network)
+	w.regions.mark(prefix.Addr(), ids.region)
+	if next, ok := after(prefix); ok {
+		w.networks.mark(next, 0)
+		w.regions.mark(next, 0)
+	}
+}
