@@ -58,6 +58,7 @@ type Service struct {
 	StickTo   string        `yaml:"stick-to" default:"client" enum:"client,path" doc:"What keeps a request on one dCDN among equals: the client's network, or the path."`
 	Namespace string        `yaml:"footprint-namespace" doc:"The namespace of named footprints. Default: the one named as the traffic type, else default, else all."`
 	Metadata  Path          `yaml:"metadata" doc:"An RFC 8006 HostIndex or HostMetadata file."`
+	Transit   bool          `yaml:"metadata-from-upstream" doc:"The metadata came from another CDN, so safe-to-redistribute applies when we publish it."`
 	Stages    Path          `yaml:"stages" doc:"An MI.ProcessingStages file that the router itself runs. It is never published."`
 	Logging   *Logging      `yaml:"logging" doc:"The logging that a dCDN must support."`
 	Players

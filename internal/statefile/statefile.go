@@ -71,3 +71,14 @@ func (d *Dir) Load(name string) (data []byte, version int, err error) {
 	}
 	return data, version, nil
 }
+
+// Remove deletes the named file, if it is there.
+func (d *Dir) Remove(name string) error {
+	if d == nil {
+		return nil
+	}
+	if err := os.Remove(d.file(name)); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
