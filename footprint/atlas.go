@@ -103,6 +103,22 @@ func (b atlasBuilder) result() *atlas {
 	return b.atlas
 }
 
+func (a *atlas) known() attributes {
+	var known attributes
+	for _, place := range a.places {
+		if place.ASN != 0 {
+			known |= attributeASN
+		}
+		if place.Country != "" {
+			known |= attributeCountry
+		}
+		if len(place.Subdivisions) > 0 {
+			known |= attributeSubdivision
+		}
+	}
+	return known
+}
+
 // overlay joins the places of two atlases, once for each pair that occurs.
 func overlay(a, b *atlas, join func(a, b Place) Place) *atlas {
 	if a == nil {

@@ -24,7 +24,7 @@ type Place struct {
 type Geo struct {
 	// Networks and regions have different borders, and together far more ranges than apart.
 	networks, regions *atlas
-	hasSubdivisions   bool
+	knows             attributes
 	warnings          []string
 
 	jointOnce sync.Once
@@ -47,10 +47,10 @@ func Layer(top ...*Geo) *Geo {
 	layers := slices.DeleteFunc(slices.Clone(top), func(g *Geo) bool { return g == nil })
 	return fold(layers, nil, func(upper, lower *Geo) *Geo {
 		return &Geo{
-			networks:        overlay(upper.networks, lower.networks, firstKnown),
-			regions:         overlay(upper.regions, lower.regions, firstKnown),
-			hasSubdivisions: upper.hasSubdivisions || lower.hasSubdivisions,
-			warnings:        slices.Concat(upper.warnings, lower.warnings),
+			networks: overlay(upper.networks, lower.networks, firstKnown),
+			regions:  overlay(upper.regions, lower.regions, firstKnown),
+			knows:    upper.knows | lower.knows,
+			warnings: slices.Concat(upper.warnings, lower.warnings),
 		}
 	})
 }
@@ -96,20 +96,10 @@ func (g *Geo) Countries() iter.Seq2[string, *Set] {
 }
 
 func (g *Geo) known() attributes {
-	var known attributes
 	if g == nil {
-		return known
+		return 0
 	}
-	if g.networks != nil {
-		known |= attributeASN
-	}
-	if g.regions != nil {
-		known |= attributeCountry
-	}
-	if g.hasSubdivisions {
-		known |= attributeSubdivision
-	}
-	return known
+	return g.knows
 }
 
 // atlasFor returns the smallest atlas that tells the attributes, which g must know.

@@ -35,7 +35,7 @@ func ParseGeofeed(name string, data []byte) (*Geo, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	feed.regions.markLongest(feed.entries)
-	return &Geo{regions: feed.regions.atlas, hasSubdivisions: true, warnings: feed.report.Warnings()}, nil
+	return &Geo{regions: feed.regions.atlas, knows: attributeCountry | attributeSubdivision, warnings: feed.report.Warnings()}, nil
 }
 
 type geofeed struct {

@@ -8,7 +8,6 @@ import (
 	"io/fs"
 	"net/netip"
 	"os"
-	"slices"
 
 	"github.com/oschwald/maxminddb-golang/v2"
 )
@@ -55,11 +54,7 @@ func openDatabase(path string) (*Geo, error) {
 	if err := walk.run(reader); err != nil {
 		return nil, fmt.Errorf("the database is damaged: %w", err)
 	}
-	geo := &Geo{
-		networks:        walk.networks.result(),
-		regions:         walk.regions.result(),
-		hasSubdivisions: slices.ContainsFunc(walk.regions.places, func(p Place) bool { return len(p.Subdivisions) > 0 }),
-	}
+	geo := &Geo{networks: walk.networks.result(), regions: walk.regions.result(), knows: walk.networks.known() | walk.regions.known()}
 	if geo.known() == 0 {
 		return nil, fmt.Errorf("the database (type %.60q) has no country, subdivision or AS number in any record",
 			reader.Metadata.DatabaseType)

@@ -1,6 +1,7 @@
 package footprint
 
 import (
+	"iter"
 	"maps"
 	"net/netip"
 	"slices"
@@ -49,4 +50,15 @@ func NewNetworkMap(pids map[string][]netip.Prefix) (*NetworkMap, error) {
 	}
 	networkMap.partition.markLongest(entries)
 	return networkMap, nil
+}
+
+// PIDs yields each PID and the prefixes that it lists, in alphabetical order.
+func (m *NetworkMap) PIDs() iter.Seq2[string, Prefixes] {
+	return func(yield func(string, Prefixes) bool) {
+		for _, name := range slices.Sorted(maps.Keys(m.pids)) {
+			if !yield(name, m.pids[name].prefixes) {
+				return
+			}
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package footprint
 
 import (
+	"cmp"
 	"fmt"
 	"net/url"
 	"slices"
@@ -35,11 +36,12 @@ func (w *resolution) view(sources []Source, needed attributes) (geo *Geo, lacks 
 			reasons = append(reasons, reason)
 		}
 	}
-	if chosen == [len(chosen)]*Geo{} {
-		return nil, strings.Join(reasons, "; ")
+	lacks = strings.Join(reasons, "; ")
+	geo = cmp.Or(chosen[:]...)
+	if geo == nil || lacks == "" && !slices.ContainsFunc(chosen[:], func(g *Geo) bool { return g != nil && g != geo }) {
+		return geo, lacks
 	}
-	return w.views.get(viewKey{byAttribute: chosen}, func() *Geo { return compose(chosen[0], chosen[1], chosen[2]) }),
-		strings.Join(reasons, "; ")
+	return w.views.get(viewKey{byAttribute: chosen}, func() *Geo { return compose(chosen[0], chosen[1], chosen[2]) }), lacks
 }
 
 // viewKey names either a choice of Geo for each attribute or two stacked layers.
@@ -98,7 +100,7 @@ func printableURI(uri string) string {
 
 // compose takes each attribute from its own Geo; nil leaves it unknown.
 func compose(asns, countries, subdivisions *Geo) *Geo {
-	view := &Geo{hasSubdivisions: subdivisions != nil}
+	view := &Geo{knows: asns.known()&attributeASN | countries.known()&attributeCountry | subdivisions.known()&attributeSubdivision}
 	if asns != nil {
 		view.networks = asns.networks
 	}
