@@ -86,7 +86,8 @@ type DCDN struct {
 	Target            *Target       `yaml:"target" doc:"The target where the advertisement names none."`
 	FootprintsCombine string        `yaml:"footprints-combine" default:"all" enum:"all,any" doc:"Whether a client must match all of a capability's footprints, or any."`
 	WhenUnknown       string        `yaml:"when-unknown" default:"closed" enum:"closed,open" doc:"Whether a limit admits traffic while its usage is unknown."`
-	StaleAfter        time.Duration `yaml:"stale-after" doc:"The age at which a reading no longer counts. The default follows the metric's granularity and how often it is polled."`
+	StaleAfter        time.Duration `yaml:"stale-after" doc:"The age at which a reading no longer counts. Default: a minute, or three granularities or polls if that is longer."`
+	WarmUp            time.Duration `yaml:"warm-up" default:"30s" doc:"The longest that traffic takes to come back in full after an outage or a drain."`
 	Feeds
 	Telemetry      []Telemetry     `yaml:"telemetry" doc:"Where to read each telemetry source."`
 	Health         *Health         `yaml:"health" doc:"Probes of the dCDN's targets."`

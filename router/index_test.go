@@ -1,0 +1,75 @@
+package router
+
+import (
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"sort"
+	"testing"
+
+	"github.com/ucdn/ucdn/capacity"
+	"github.com/ucdn/ucdn/fci"
+	"github.com/ucdn/ucdn/footprint"
+)
+
+func checkSpanTable[K uint32 | uint64](t *testing.T, random *rand.Rand) {
+	// Clusters of every density, with repeats and both ends of the key space.
+	starts := []K{0, ^K(0) - K(random.IntN(2))}
+	for range 1 + random.IntN(20) {
+		centre, spread := K(random.Uint64()), random.IntN(64)
+		for range random.IntN(200) {
+			starts = append(starts, centre+K(random.Uint64()>>spread))
+		}
+	}
+	slices.Sort(starts)
+	spans := make([]span[K], len(starts))
+	for i, start := range starts {
+		spans[i].start = start
+	}
+	table := newSpanTable(spans)
+	for _, start := range starts {
+		for _, key := range []K{start - 1, start, start + 1, K(random.Uint64())} {
+			if got, want := table.find(key), sort.Search(len(starts), func(i int) bool { return starts[i] > key })-1; got != want {
+				t.Fatalf("find(%#x) = %d, want %d", key, got, want)
+			}
+		}
+	}
+}
+
+func TestSpanTableAgreesWithBinarySearch(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 100 {
+		checkSpanTable[uint32](t, random)
+		checkSpanTable[uint64](t, random)
+	}
+}
+
+func TestChangedLimitsKeepTheCompiledFootprints(t *testing.T) {
+	compiler := NewCompiler(capacity.NewController(capacity.Options{}))
+	compile := func(prefix string, hard, current float64) *Table {
+		table, err := compiler.Compile(Config{
+			Services: []Service{{Name: "s", Hosts: []string{"s"}}},
+			DCDNs: []DCDN{{Name: "a", Advertisement: &fci.Advertisement{Capabilities: []fci.Capability{
+				{
+					Type: fci.TypeRedirectTarget, Target: &fci.RedirectTarget{HTTP: &fci.Target{Host: "a.example"}},
+					Footprints: []footprint.Footprint{{Type: footprint.TypeIPv4CIDR, Prefixes: footprint.NewPrefixes(netip.MustParsePrefix(prefix))}},
+				},
+				{Type: fci.TypeCapacityLimits, Limits: []fci.Limit{{Limit: capacity.Limit{ID: "l", Type: "egress", Hard: hard, Soft: hard, Current: &current}}}},
+			}}}},
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return table
+	}
+	first, second := compile("10.0.0.0/8", 100, 1), compile("10.0.0.0/8", 50, 50)
+	if first.partition != second.partition || first.hosts.find("s").policy.dns.index != second.hosts.find("s").policy.dns.index {
+		t.Error("a change of limits compiled the footprints again")
+	}
+	if d := second.Route(&Request{Client: netip.MustParseAddr("10.0.0.1"), Host: "s"}); d.Outcome != Unavailable {
+		t.Errorf("the changed limit is not in force: %+v", d)
+	}
+	if compile("11.0.0.0/8", 50, 1).partition == second.partition {
+		t.Error("a changed footprint was not compiled")
+	}
+}
