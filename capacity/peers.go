@@ -1,7 +1,7 @@
 package capacity
 
 // peerTimeout is how long the loads given to SetPeers are taken as current.
-const peerTimeout = 1.5
+const peerTimeout = 2.0
 
 // Load is one node's traffic against one limit, in requests per second.
 type Load struct {
