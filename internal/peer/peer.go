@@ -37,24 +37,34 @@ func Load(cfg *config.Config, report *diag.Report) Upstreams {
 	var all Upstreams
 	for i := range cfg.Upstreams {
 		c := &cfg.Upstreams[i]
-		u := &Upstream{Name: c.Name, services: c.Services, clientName: string(c.ClientName)}
-		if token, err := fetch.ReadToken(c.BearerTokenFile); err != nil {
-			report.Errorf("%s: %v", cfg.Place(&c.BearerTokenFile), err)
-		} else if token != "" {
-			u.token = digest(token)
-		}
-		var err error
-		if u.roots, _, err = fetch.ReadRoots(c.ClientCAFile); err != nil {
-			report.Errorf("%s: %v", cfg.Place(&c.ClientCAFile), err)
-		}
-		for _, other := range all {
-			if u.token != nil && slices.Equal(u.token, other.token) {
-				report.Errorf("%s: the upstream %q has the same token", cfg.Place(&c.BearerTokenFile), other.Name)
-			}
-		}
-		all = append(all, u)
+		all = all.With(c.Name, &c.BearerTokenFile, &c.ClientCAFile, c.ClientName, cfg, report)
+		all[i].services = c.Services
 	}
 	return all
+}
+
+// With returns all and one more CDN, whose credentials are fields of cfg.
+func (all Upstreams) With(name string, tokenFile, caFile *config.Path, clientName config.Host, cfg *config.Config, report *diag.Report) Upstreams {
+	u := &Upstream{Name: name, clientName: string(clientName)}
+	token, err := fetch.ReadToken(*tokenFile)
+	if err != nil {
+		report.Errorf("%s: %v", cfg.Place(tokenFile), err)
+	} else if token != "" {
+		u.token = digest(token)
+	}
+	var rootsErr error
+	if u.roots, _, rootsErr = fetch.ReadRoots(*caFile); rootsErr != nil {
+		report.Errorf("%s: %v", cfg.Place(caFile), rootsErr)
+	}
+	if err != nil || rootsErr != nil {
+		u = &Upstream{Name: name} // Half of the credentials must not be enough.
+	}
+	for _, other := range all {
+		if u.token != nil && slices.Equal(u.token, other.token) {
+			report.Errorf("%s: %q has the same token", cfg.Place(tokenFile), other.Name)
+		}
+	}
+	return append(all, u)
 }
 
 func digest(token string) []byte {
