@@ -1,0 +1,125 @@
+package dnsfront
+
+import (
+	"bytes"
+	"net/netip"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/miekg/dns"
+)
+
+// usualQueries must all take the fast path.
+func usualQueries() []*dns.Msg {
+	signed := question("video.ucdn.example A")
+	signed.SetEdns0(512, true).RecursionDesired, signed.CheckingDisabled, signed.AuthenticatedData = true, true, true
+	return []*dns.Msg{
+		question("video.ucdn.example A 198.51.100.0/24"),
+		question("VIDEO.ucdn.eXample AAAA 2001:db8:a::/56"),
+		question("video.ucdn.example HTTPS"),
+		question("video.ucdn.example A 0.0.0.0/0"),
+		question("video.ucdn.example A 10.1.2.0/24"),
+		question("video.ucdn.example A 203.0.113.0/28"),
+		question("video.ucdn.example AAAA 203.0.113.64/28"),
+		question("a.b.live.ucdn.example A ::ffff:198.51.100.0/120"),
+		question("y.x.live.ucdn.example A", rawOption(dns.EDNS0SUBNET, 0, 0, 0, 0)),
+		question("video.ucdn.example A 198.51.100.0/24", rawOption(dns.EDNS0COOKIE, []byte("12345678")...), rawOption(65001, 1)),
+		signed,
+	}
+}
+
+func TestUsualQueriesDoNotAllocate(t *testing.T) {
+	f := newFixture(t, "{rate-limit: {responses-per-second: 1000000}}", nil)
+	buffer := make([]byte, maxUDPSize)
+	for _, query := range usualQueries() {
+		packet := pack(t, query)
+		var reply []byte
+		if allocations := testing.AllocsPerRun(20, func() { reply, _ = f.respond(buffer, packet, resolver) }); allocations > 0 || field(reply, answersAt) != 1 {
+			t.Errorf("%v allocations and the reply %s for\n%v", allocations, summary(unpack(t, reply)), query)
+		}
+	}
+}
+
+// FuzzPathsAgree gives any packet to the server as it runs, and to the full path
+// alone. Replies may differ only in how names are compressed.
+func FuzzPathsAgree(f *testing.F) {
+	for _, query := range usualQueries() {
+		f.Add(pack(f, query), false)
+	}
+	long := strings.Repeat(strings.Repeat("x", 49)+".", 3)
+	for _, text := range []string{
+		"ucdn.example NS", "bare.ucdn.example A", "mixed.ucdn.example TXT", "apex.example A 198.51.100.0/24", "big.ucdn.example A",
+		"video.ucdn.example AAAA 203.0.113.0/28", "video.ucdn.example A 198.18.1.0/24", "video.ucdn.example ANY", "x.sub.ucdn.example DS",
+		"ping.ucdn.example A", `a\.b.live.ucdn.example A`, long + "live.ucdn.example A", long + "x.live.ucdn.example A",
+	} {
+		f.Add(pack(f, question(text)), true)
+	}
+	f.Add(pack(f, question("video.ucdn.example A", rawOption(dns.EDNS0NSID))), false)
+
+	const settings = "{nsid: fuzz, rate-limit: {responses-per-second: 0}}"
+	server := newFixture(f, settings, nil)
+	both, full := server.responder, server.server.newUDPResponder(1)
+	full.snapshot, full.now = both.snapshot, both.now
+	f.Fuzz(func(t *testing.T, packet []byte, inFootprint bool) {
+		source := resolver
+		if inFootprint {
+			source = netip.MustParseAddrPort("[2001:db8:a::1]:53")
+		}
+		got, _ := both.respond(make([]byte, maxUDPSize), bytes.Clone(packet), source)
+		if len(packet) < headerSize || packet[flagsAt]&0x80 != 0 {
+			if got != nil {
+				t.Fatalf("replied %x to what is no query", got)
+			}
+			return
+		}
+		full.exchange = exchange{source: source}
+		want, _ := full.respondInFull(nil, packet)
+		if a, b := unpack(t, got), unpack(t, want); !bytes.Equal(pack(t, a), pack(t, b)) {
+			t.Fatalf("the paths differ:\n%v\n%v", a, b)
+		}
+		if len(got) > full.edns.replyLimit() {
+			t.Fatalf("a reply of %d bytes is over the client's limit", len(got))
+		}
+		if a, b := outcomes(both), outcomes(full); a != b {
+			t.Fatalf("the paths counted %v and %v", a, b)
+		}
+	})
+}
+
+// outcomes takes and clears a responder's counts, less those of ignored packets.
+func outcomes(r *responder) (counts [outcomeIgnored]uint64) {
+	for i := range counts {
+		counts[i] = r.counts.outcomes[i].Swap(0)
+	}
+	return counts
+}
+
+// BenchmarkRespond is a query's whole cost outside the kernel. With -cpu 1,2,4
+// it shows that workers do not slow each other.
+func BenchmarkRespond(b *testing.B) {
+	f := newFixture(b, "{rate-limit: {responses-per-second: 0}}", nil)
+	for name, query := range map[string]*dns.Msg{
+		"service": question("video.ucdn.example A 198.51.100.0/24"),
+		"cookie":  question("video.ucdn.example A 198.51.100.0/24", rawOption(dns.EDNS0COOKIE, []byte("12345678")...)),
+		"static":  question("edge.ucdn.example A"),
+	} {
+		packet := pack(b, query)
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			var wrong atomic.Bool
+			b.RunParallel(func(pb *testing.PB) {
+				r, buffer := f.server.newUDPResponder(1), make([]byte, maxUDPSize)
+				r.begin()
+				for pb.Next() {
+					if reply, _ := r.respond(buffer, packet, resolver); field(reply, answersAt) != 1 {
+						wrong.Store(true)
+					}
+				}
+			})
+			if wrong.Load() {
+				b.Fatal("a reply had no answer")
+			}
+		})
+	}
+}
