@@ -1,11 +1,11 @@
 package mel
 
 import (
-	"errors"
 	"net/netip"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/ucdn/ucdn/internal/geotext"
 )
 
 var wholeFamilies = []netip.Prefix{
@@ -173,30 +173,22 @@ func (c *checker) adapt(operand, other *node, numeric bool) *node {
 
 func (c *checker) checkASN(literal *node) {
 	text := literal.value.text
-	if asn, err := parseASN(text); err != nil {
+	if asn, ok := parseASN(text); !ok {
 		c.fail(literal, "%.40q is not an AS number such as 64496 or 'as64496'", text)
 	} else if strings.Contains(text, ":") {
 		c.warn("%s", qualifiedASNWarning(text, asn))
 	}
 }
 
-var errNotASN = errors.New("value is not an AS number")
-
-func parseASN(text string) (int64, error) {
-	digits, _, _ := strings.Cut(strings.TrimSpace(text), ":")
-	if len(digits) > 2 && strings.EqualFold(digits[:2], "as") {
-		digits = digits[2:]
-	}
-	asn, err := strconv.ParseUint(digits, 10, 32)
-	if err != nil {
-		return 0, errNotASN
-	}
-	return int64(asn), nil
+func parseASN(text string) (asn int64, ok bool) {
+	unqualified, _, _ := strings.Cut(strings.TrimSpace(text), ":")
+	number, ok := geotext.ParseASN(unqualified)
+	return int64(number), ok
 }
 
 // toASN leaves other strings as they are, so that they equal no AS number.
 func toASN(c call) (Value, error) {
-	if asn, err := parseASN(c.args[0].text); err == nil {
+	if asn, ok := parseASN(c.args[0].text); ok {
 		return intValue(asn), nil
 	}
 	return c.args[0], nil
@@ -222,14 +214,13 @@ func (c *checker) checkIPMatch(n *node) *node {
 	if right.op != opConstant || c.fault != nil {
 		return n
 	}
-	written, err := parsePrefix(right.value.text)
-	if err != nil {
+	prefix, guess, ok := geotext.ParsePrefix(strings.TrimSpace(right.value.text))
+	if !ok {
 		c.fail(right, "%.60q is not an IP address or prefix", right.value)
 		return n
 	}
-	prefix := written.Masked()
-	if prefix != written {
-		c.warn("%q has bits set past its length; it is read as %v", right.value, prefix)
+	if guess == geotext.HostBits {
+		c.warn("%q %s; it is read as %v", right.value, guess, prefix)
 	}
 	if left.variable.isAddress() {
 		return c.prefixTest(n, left.variable, prefix)

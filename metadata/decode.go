@@ -166,9 +166,28 @@ func compile(n jsondoc.Node) *mel.Program {
 func (d *decoder) footprints(list jsondoc.Node) []footprint.Footprint {
 	all := []footprint.Footprint{}
 	for item := range list.Items() {
-		d.follow(item, "MI.Footprint", func(n jsondoc.Node) { all = append(all, footprintjson.DecodeAlternatives(n)...) })
+		d.follow(item, "MI.Footprint", func(n jsondoc.Node) {
+			decoded := footprintjson.DecodeAlternatives(n)
+			refuseUnusable(n, decoded)
+			all = append(all, decoded...)
+		})
 	}
 	return all
+}
+
+// refuseUnusable is stricter than the reader of advertisements: an ACL with
+// such a footprint could be neither carried out nor published.
+func refuseUnusable(n jsondoc.Node, list []footprint.Footprint) {
+	usable := []string{
+		footprint.TypeIPv4CIDR, footprint.TypeIPv6CIDR, footprint.TypeASN, footprint.TypeCountry,
+		footprint.TypeSubdivision, footprint.TypeUnion, footprint.TypeExpr, footprint.TypeNamed,
+	}
+	for _, f := range list {
+		if f.Type != "" && !slices.Contains(usable, f.Type) {
+			n.Errorf("an ACL cannot use the footprint type %.60q%s", f.Type, diag.Suggest(f.Type, usable))
+		}
+		refuseUnusable(n, f.Members)
+	}
 }
 
 // refuseUnknownKeys makes a misspelt key an error, since ignoring "locatoins"

@@ -16,9 +16,9 @@ const hiddenText = "(hidden)"
 
 // Audience is the dCDN that metadata is published to.
 type Audience struct {
-	// PathLink returns the URL of the PathMetadata with that [Effective.Index].
+	// PathLink returns the URL of the PathMetadata with that [Effective.ID].
 	// If it is nil, paths are written in place.
-	PathLink func(index int) string
+	PathLink func(id string) string
 	// Footprints rewrites a list of alternatives into one that the dCDN can
 	// resolve. The list of a rule that denies must not come out narrower, nor
 	// any other wider. If it is nil, footprints are written as they are.
@@ -62,7 +62,7 @@ func (c encoder) level(e *Effective) jsonObject {
 	for _, child := range e.children {
 		var target jsonObject
 		if c.to.PathLink != nil {
-			target = jsonObject{"type": "MI.PathMetadata", "href": c.to.PathLink(child.Index)}
+			target = jsonObject{"type": "MI.PathMetadata", "href": c.to.PathLink(child.ID)}
 		} else {
 			target = c.level(child)
 		}

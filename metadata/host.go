@@ -2,6 +2,9 @@ package metadata
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -22,6 +25,9 @@ type Host struct {
 type Effective struct {
 	// Index is the position in [Host.All].
 	Index int
+	// ID is empty for the host itself. A path's ID depends only on the patterns
+	// that lead to it, so it outlasts changes to the rest of the document.
+	ID string
 	// Pattern is the path pattern that leads here, or empty for the host itself.
 	Pattern string
 	// Objects are the objects in force.
@@ -85,15 +91,16 @@ func (h *Host) All() []*Effective {
 
 func (d *decoder) host(n jsondoc.Node) *Host {
 	h := &Host{}
-	d.level(n, h, nil, PatternMatch{})
+	d.level(n, h, &Effective{})
 	return h
 }
 
-// level reads a HostMetadata or a PathMetadata, which have the same shape.
-func (d *decoder) level(n jsondoc.Node, h *Host, inherited []Object, match PatternMatch) *Effective {
+// level reads a HostMetadata or a PathMetadata, which have the same shape, into
+// e, whose Objects are the inherited ones.
+func (d *decoder) level(n jsondoc.Node, h *Host, e *Effective) {
 	refuseUnknownKeys(n, "metadata", "paths")
-	e := &Effective{Index: len(h.all), Pattern: match.Pattern, match: match, own: d.objects(n.Get("metadata"))}
-	e.Objects = inherit(inherited, e.own)
+	e.Index, e.own = len(h.all), d.objects(n.Get("metadata"))
+	e.Objects = inherit(e.Objects, e.own)
 	e.summarise()
 	h.all = append(h.all, e)
 	h.restricted = h.restricted || e.access != accessLists{}
@@ -105,7 +112,6 @@ func (d *decoder) level(n jsondoc.Node, h *Host, inherited []Object, match Patte
 		}
 		d.follow(item, "MI.PathMatch", func(path jsondoc.Node) { d.path(path, h, e) })
 	}
-	return e
 }
 
 func (d *decoder) path(n jsondoc.Node, h *Host, parent *Effective) {
@@ -123,7 +129,10 @@ func (d *decoder) path(n jsondoc.Node, h *Host, parent *Effective) {
 		pattern.Warnf("%.60q is never used: an earlier pattern matches the same paths, and the first match counts", match.Pattern)
 	}
 	d.follow(n.Require("path-metadata"), "MI.PathMetadata", func(level jsondoc.Node) {
-		parent.children = append(parent.children, d.level(level, h, parent.Objects, match))
+		id := sha256.Sum256(fmt.Appendf(nil, "%s %t %s", parent.ID, match.CaseSensitive, match.Pattern))
+		child := &Effective{ID: hex.EncodeToString(id[:8]), Pattern: match.Pattern, Objects: parent.Objects, match: match}
+		d.level(level, h, child)
+		parent.children = append(parent.children, child)
 	})
 }
 
