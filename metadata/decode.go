@@ -133,7 +133,7 @@ func (d *decoder) decodeStruct(n jsondoc.Node, v reflect.Value, otherKeys ...str
 
 func decodeString(n jsondoc.Node, p property) string {
 	text := n.Text()
-	if p.enum == nil {
+	if len(p.enum) == 0 {
 		if text == "" && p.required {
 			n.Errorf("the value is empty")
 		}
