@@ -158,21 +158,14 @@ func (h *Host) Allows(env *mel.Env, now time.Time, locator *Locator) (ok bool, w
 	if path := rawPath(env.URI); len(h.all) == 1 || isPlain(path) {
 		return h.resolvePath(path).access.allow(env, now, locator)
 	}
-	for _, e := range h.resolveReadings(rawPath(env.URI)) {
-		if ok, why := e.access.allow(env, now, locator); !ok {
+	paths := readings(rawPath(env.URI))
+	if paths == nil {
+		return false, "denied because the path is too ambiguous to check against the ACLs"
+	}
+	for _, path := range paths {
+		if ok, why := h.resolvePath(path).access.allow(env, now, locator); !ok {
 			return false, why
 		}
 	}
 	return true, ""
-}
-
-func (h *Host) resolveReadings(raw string) []*Effective {
-	var paths []string
-	var found []*Effective
-	for path := range readings(raw) {
-		if !slices.Contains(paths, path) {
-			paths, found = append(paths, path), append(found, h.resolvePath(path))
-		}
-	}
-	return found
 }

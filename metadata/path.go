@@ -1,7 +1,8 @@
 package metadata
 
 import (
-	"iter"
+	"math/bits"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -18,8 +19,13 @@ const (
 	dropParameters // a segment ends at ";", and the path at a zero byte
 	keepDots       // "." and ".." are ordinary names
 	keepEmpty      // ".." may remove an empty segment, as in RFC 3986
+	decodeLast     // dot segments are removed before anything is decoded
 	keepFragment   // "#" is an ordinary character
 )
+
+// maxDoubts bounds the work for one path at 64 readings. No real path is
+// ambiguous in more ways.
+const maxDoubts = 6
 
 // isPlain reports whether all readings of path are path itself.
 func isPlain(path string) bool {
@@ -48,33 +54,41 @@ func normalPath(uri string) string {
 	return reading(0).normalise(rawPath(uri))
 }
 
-// readings yields path as each reading has it, skipping those that cannot differ.
-func readings(path string) iter.Seq[string] {
-	decoded := percentDecode(percentDecode(path))
-	hasSeparator := strings.Count(decoded, "/") != strings.Count(path, "/") || strings.Contains(decoded, `\`)
-	hasCut := strings.ContainsAny(decoded, ";\x00")
-	hasDots := strings.Contains(decoded, "/.") || strings.Contains(decoded, `\.`) || strings.HasPrefix(decoded, ".")
+// doubts returns the points on which readings of path can differ.
+func doubts(path string) reading {
+	once := percentDecode(path)
+	twice := percentDecode(once)
+	hasDots := strings.Contains("/"+strings.ReplaceAll(twice, `\`, "/"), "/.")
 
-	var relevant reading
-	add := func(r reading, matters bool) {
+	var found reading
+	add := func(point reading, matters bool) {
 		if matters {
-			relevant |= r
+			found |= point
 		}
 	}
-	add(keepEncodedSlash|keepBackslash, hasSeparator)
-	add(decodeTwice, percentDecode(path) != decoded)
-	add(dropParameters, hasCut)
+	add(keepEncodedSlash, strings.Count(twice, "/") != strings.Count(path, "/") || strings.Count(twice, `\`) != strings.Count(path, `\`))
+	add(keepBackslash, strings.Contains(twice, `\`))
+	add(decodeTwice, once != twice)
+	add(dropParameters, strings.ContainsAny(twice, ";\x00"))
 	add(keepDots|keepEmpty, hasDots)
+	add(decodeLast, hasDots && once != path)
 	add(keepFragment, strings.Contains(path, "#"))
+	return found
+}
 
-	return func(yield func(string) bool) {
-		// (r - relevant) & relevant steps through the subsets of relevant, and ends at 0.
-		for r := reading(0); yield(r.normalise(path)); {
-			if r = (r - relevant) & relevant; r == 0 {
-				return
-			}
+// readings returns the distinct ways to read path, or nil if there are too many.
+func readings(path string) []string {
+	points := doubts(path)
+	if bits.OnesCount8(uint8(points)) > maxDoubts {
+		return nil
+	}
+	paths := []string{reading(0).normalise(path)}
+	for r := points; r != 0; r = (r - 1) & points { // each subset of points
+		if read := r.normalise(path); !slices.Contains(paths, read) {
+			paths = append(paths, read)
 		}
 	}
+	return paths
 }
 
 func (r reading) normalise(path string) string {
@@ -84,15 +98,23 @@ func (r reading) normalise(path string) string {
 	if r&keepBackslash == 0 {
 		path = strings.ReplaceAll(path, `\`, "/")
 	}
-	if r&keepEncodedSlash == 0 {
-		path = r.decode(path)
+	if r&decodeLast != 0 {
+		path, r = r.removeDots(strings.Split(path, "/")), r|keepDots
 	}
-	var kept []string
-	isDirectory := false
-	for segment := range strings.SplitSeq(path, "/") {
-		if r&keepEncodedSlash != 0 {
-			segment = strings.ReplaceAll(r.decode(segment), "/", "%2F")
-		}
+	if r&keepEncodedSlash == 0 {
+		return r.removeDots(strings.Split(r.decode(path), "/"))
+	}
+	segments := strings.Split(path, "/")
+	for i, segment := range segments {
+		segments[i] = strings.ReplaceAll(r.decode(segment), "/", "%2F")
+	}
+	return r.removeDots(segments)
+}
+
+// removeDots joins segments into a path. It overwrites the slice.
+func (r reading) removeDots(segments []string) string {
+	kept, isDirectory := segments[:0], false
+	for _, segment := range segments {
 		if r&dropParameters != 0 {
 			segment, _, _ = strings.Cut(segment, ";")
 		}
