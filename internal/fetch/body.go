@@ -10,6 +10,9 @@ import (
 	"strings"
 )
 
+// ErrTooLarge marks an answer beyond the request's limit.
+var ErrTooLarge = errors.New("larger than the limit")
+
 var gzipMagic = []byte{0x1f, 0x8b}
 
 // readBody goes by the content, not by Content-Encoding, to tell gzip: servers
@@ -69,4 +72,4 @@ func gunzip(packed []byte, limit int64) ([]byte, error) {
 	return readAll(reader, size)
 }
 
-func tooLarge(limit int64) error { return fmt.Errorf("larger than the limit of %d bytes", limit) }
+func tooLarge(limit int64) error { return fmt.Errorf("%w of %d bytes", ErrTooLarge, limit) }

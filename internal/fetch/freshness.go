@@ -11,7 +11,7 @@ import (
 // Validators let a server answer 304 in place of an unchanged document.
 type Validators struct {
 	ETag         string `json:"etag,omitempty"`
-	LastModified string `json:"last_modified,omitempty"`
+	LastModified string `json:"last-modified,omitempty"`
 }
 
 // Validators returns what identifies this version of the document.

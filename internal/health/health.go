@@ -173,7 +173,7 @@ type TargetStatus struct {
 	Target string `json:"target"`
 	// State is "up", "down", or "not probed" where the guard refuses the address.
 	State    string    `json:"state"`
-	ProbedAt time.Time `json:"probed_at,omitzero"`
+	ProbedAt time.Time `json:"probed-at,omitzero"`
 	Error    string    `json:"error,omitempty"` // of the last probe
 }
 

@@ -37,9 +37,9 @@ type archive struct {
 type record struct {
 	Digest string `json:"digest"`
 	fetch.Validators
-	FetchedAt time.Time `json:"fetched_at"`
+	FetchedAt time.Time `json:"fetched-at"`
 	Expires   time.Time `json:"expires"`
-	Lifetime  float64   `json:"lifetime_seconds,omitempty"`
+	Lifetime  float64   `json:"lifetime-seconds,omitempty"`
 	Base      string    `json:"base,omitempty"`
 }
 

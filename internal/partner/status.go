@@ -38,7 +38,7 @@ type DocumentStatus struct {
 type Freshness struct {
 	Source    string    `json:"source"` // a file or a redacted URL
 	State     State     `json:"state"`
-	FetchedAt time.Time `json:"fetched_at,omitzero"`
+	FetchedAt time.Time `json:"fetched-at,omitzero"`
 	Expires   time.Time `json:"expires,omitzero"`
 	Error     string    `json:"error,omitempty"`
 }

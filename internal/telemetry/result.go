@@ -80,6 +80,9 @@ func resultOf(err error) result {
 	if errors.Is(err, fetch.ErrTimeout) || errors.Is(err, context.DeadlineExceeded) {
 		return failf(kindHung, "%v", err)
 	}
+	if errors.Is(err, fetch.ErrTooLarge) {
+		return failf(kindMalformed, "%v", err)
+	}
 	return failf(kindUnreachable, "%v", err)
 }
 
