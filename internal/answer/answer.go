@@ -87,7 +87,7 @@ func (r *Rules) admit(x *Exchange) bool {
 		x.refuse(Invalid, http.StatusBadRequest, "invalid request target\n", "the request target is not a path and a query")
 		return false
 	}
-	host := r.services[x.service].Metadata.Host(x.Host)
+	host := r.metadataOf(x.service, x.Host)
 	if (host != nil || r.stages[x.service] != nil) && !r.enforce(x, host) {
 		r.addCORS(x, host, false)
 		return false

@@ -5,6 +5,7 @@
 package answer
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/http"
@@ -61,6 +62,8 @@ type Rules struct {
 	table    *router.Table
 	services []router.Service
 	stages   []*metadata.Stages // by service; nil for one with none
+	// returned holds, by MI.FallbackTarget host, the first host that names it.
+	returned map[string]*metadata.Host
 	geo      *footprint.Geo
 	locator  *metadata.Locator
 
@@ -91,6 +94,7 @@ func (p *Pipeline) Prepare(cfg *config.Config, report *diag.Report) func(*node.S
 		for i := range rules.services {
 			rules.anyPolicy = rules.anyPolicy || rules.stages[i] != nil || rules.services[i].Metadata != nil
 		}
+		rules.returned = fallbackHosts(rules.services)
 		rules.locator = p.locate(&state.Inputs, rules.stages)
 		if problems := rules.locator.Problems(); !slices.Equal(problems, reported) {
 			for _, problem := range problems {
@@ -118,6 +122,35 @@ func loadStages(cfg *config.Config, report *diag.Report) []*metadata.Stages {
 		all[i] = byFile[file]
 	}
 	return all
+}
+
+func fallbackHosts(services []router.Service) map[string]*metadata.Host {
+	returned, seen := map[string]*metadata.Host{}, map[*metadata.Document]bool{nil: true}
+	for _, service := range services {
+		if seen[service.Metadata] {
+			continue
+		}
+		seen[service.Metadata] = true
+		for _, name := range service.Metadata.Hosts() {
+			host := service.Metadata.Host(name)
+			for _, path := range host.All() {
+				if back := router.CleanHost(path.FallbackHost); back != "" && returned[back] == nil {
+					returned[back] = host
+				}
+			}
+		}
+	}
+	return returned
+}
+
+// metadataOf returns a host's metadata, or nil. A fallback host with none of
+// its own has that of the host it stands for, or it would lead around the ACLs.
+func (r *Rules) metadataOf(service int, name string) *metadata.Host {
+	document := r.services[service].Metadata
+	if document == nil {
+		return nil
+	}
+	return cmp.Or(document.Host(name), r.returned[name])
 }
 
 // locate resolves the footprints of every location ACL.

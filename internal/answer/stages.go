@@ -26,7 +26,7 @@ func (r *Rules) NeedsHeaders(host string) bool {
 		return false
 	}
 	service, known := r.table.Service(host)
-	return known && (r.stages[service] != nil || r.services[service].Metadata.Host(host).Restricted())
+	return known && (r.stages[service] != nil || r.metadataOf(service, host).Restricted())
 }
 
 // enforce runs the request stage and the ACLs. If it reports false, it has set

@@ -88,7 +88,7 @@ func (p *Pipeline) Explain(ctx context.Context, request router.Request) Explanat
 	if x.service < 0 || x.Mode == router.DNS {
 		return e
 	}
-	if host := rules.services[x.service].Metadata.Host(x.Host); host != nil {
+	if host := rules.metadataOf(x.service, x.Host); host != nil {
 		effective, env := host.Resolve(x.URI), rules.envOf(&x.Request, true)
 		e.Pattern, e.Metadata = effective.Pattern, effective.Objects
 		var err error

@@ -18,7 +18,7 @@ type HTTP struct {
 	ClientHeader   string        `yaml:"client-header" default:"auto" enum:"auto,x-forwarded-for,forwarded,none" doc:"The header in which trusted proxies state the client. With auto, X-Forwarded-For if there is one, else Forwarded."`
 	ProxyProtocol  []string      `yaml:"proxy-protocol" enum:"http,https" doc:"The listeners on which trusted proxies start each connection with a PROXY protocol header."`
 	MaxConnections int           `yaml:"max-connections" default:"50000" doc:"How many connections may be open, HTTP and HTTPS together."`
-	HeaderTimeout  time.Duration `yaml:"header-timeout" default:"10s" doc:"How long a client may take to send a request or to take a redirect. A change needs a restart."`
+	HeaderTimeout  time.Duration `yaml:"header-timeout" default:"10s" doc:"How long a client may take to send a request. A change needs a restart."`
 	IdleTimeout    time.Duration `yaml:"idle-timeout" default:"75s" doc:"How long a connection may wait between requests. A change needs a restart."`
 	BatchWindow    time.Duration `yaml:"batch-window" default:"200us" doc:"A busy plain-HTTP worker looks for requests this often, which saves CPU and adds up to this much delay. 0s turns it off."`
 }

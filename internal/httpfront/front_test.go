@@ -28,6 +28,7 @@ type served struct {
 	*answertest.Node
 	t       *testing.T
 	address string
+	fast    bool
 }
 
 // opaque hides a listener's type, which keeps it off the fast path.
@@ -44,7 +45,7 @@ func serve(t *testing.T, more string, fast bool) served {
 	} else {
 		front.Serve(opaque{listener})
 	}
-	s := served{front, node, t, listener.Addr().String()}
+	s := served{front, node, t, listener.Addr().String(), fast && runtime.GOOS == "linux"}
 	t.Cleanup(func() {
 		_ = front.Shutdown(t.Context()) // which has ended, so nothing is waited for
 		s.awaitOpen(0)
@@ -238,9 +239,13 @@ func TestSlowClientsAreCutOff(t *testing.T) {
 		idle := s.dial().send(get("video.example", "/"))
 		idle.expect(302, "http://alpha.example/")
 		silent, bodiless := s.dial(), s.dial().send(get("video.example", "/", "Content-Length: 5"))
-		dripping, deaf := s.dial().send("GET / HTTP/1.1\r\n"), s.dial()
+		dripping := s.dial().send("GET / HTTP/1.1\r\n")
+		endless := map[*client]string{dripping: "A: b\r\n"}
+		if s.fast { // net/http gives a client that does not read a minute
+			endless[s.dial()] = strings.Repeat(get("video.example", "/"+strings.Repeat("x", 4000)), 100)
+		}
 		var clients sync.WaitGroup
-		for c, text := range map[*client]string{dripping: "A: b\r\n", deaf: strings.Repeat(get("video.example", "/"+strings.Repeat("x", 4000)), 100)} {
+		for c, text := range endless {
 			clients.Go(func() {
 				for _, err := io.WriteString(c, text); err == nil; _, err = io.WriteString(c, text) {
 					time.Sleep(20 * time.Millisecond)
