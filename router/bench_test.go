@@ -97,31 +97,39 @@ func dealt(prefixes []located, dcdns, services int) (config router.Config) {
 
 const workloadSize = 1 << 17
 
-// workload is random clients from random prefixes, each asking for a random service.
+// workload is random clients from random prefixes, each asking for a random
+// service. It is packed, so that reading it does not push the table out of the cache.
 type workload struct {
-	table   *router.Table
-	clients []netip.Addr
-	hosts   []string
+	table              *router.Table
+	clients            []byte
+	services           []uint16
+	hosts              string // a copy, as from a packet: comparing a string with itself costs nothing
+	addrSize, hostSize int
 }
 
 func newWorkload(b *testing.B, prefixes []located, dcdns, services int) workload {
 	config, random := dealt(prefixes, dcdns, services), rand.New(rand.NewPCG(1, 1))
-	w := workload{table: compileConfig(b, config)}
+	w := workload{table: compileConfig(b, config), addrSize: prefixes[0].prefix.Addr().BitLen() / 8, hostSize: len(config.Services[0].Hosts[0])}
+	hosts := []string{""}
+	for _, service := range config.Services {
+		hosts = append(hosts, service.Hosts[0])
+	}
+	w.hosts = strings.Clone(strings.Join(hosts, ""))
 	for range workloadSize {
 		prefix := prefixes[random.IntN(len(prefixes))].prefix
 		octets := prefix.Addr().AsSlice()
 		for bit := prefix.Bits(); bit < 8*len(octets); bit++ {
 			octets[bit/8] |= byte(random.IntN(2)) << (7 - bit%8)
 		}
-		client, _ := netip.AddrFromSlice(octets)
-		// A copy, as from a packet: comparing a string with itself costs nothing.
-		w.clients, w.hosts = append(w.clients, client), append(w.hosts, strings.Clone(config.Services[random.IntN(services)].Hosts[0]))
+		w.clients, w.services = append(w.clients, octets...), append(w.services, uint16(random.IntN(services)))
 	}
 	return w
 }
 
 func (w *workload) route(b *testing.B, r *router.Request, i int) {
-	r.Client, r.Host = w.clients[i%workloadSize], w.hosts[i%workloadSize]
+	i %= workloadSize
+	r.Client, _ = netip.AddrFromSlice(w.clients[i*w.addrSize:][:w.addrSize])
+	r.Host = w.hosts[int(w.services[i])*w.hostSize:][:w.hostSize]
 	if w.table.Route(r).Outcome != router.Delegated {
 		b.Errorf("%s was not delegated", r.Client)
 	}
@@ -135,6 +143,7 @@ func BenchmarkRoute(b *testing.B) {
 			b.Run(fmt.Sprintf("%s/dcdns=%d/services=%d", family, size[0], size[1]), func(b *testing.B) {
 				b.ReportAllocs()
 				r := router.Request{Mode: router.DNS, Lane: 1}
+
 				for i := 0; b.Loop(); i++ {
 					w.route(b, &r, i)
 				}

@@ -9,10 +9,14 @@ import (
 	"github.com/ucdn/ucdn/footprint"
 )
 
+// Up to this many spans stay in the cache as they are.
+const cachedSpans = 4096
+
 // index maps every address to its class.
 type index struct {
-	v4 spanTable[uint32]
-	v6 spanTable[uint64] // by the upper half of the address
+	blocks *blockTable // a faster form of v4, if that is large
+	v4     spanTable[uint32]
+	v6     spanTable[uint64] // by the upper half of the address
 	// lowHalves completes the starts of v6. It is nil unless a span is finer than /64.
 	lowHalves []uint64
 }
@@ -23,17 +27,26 @@ func (x *index) lookup(addr netip.Addr) (class uint32, scope int) {
 	if addr.Is4() {
 		octets := addr.As4()
 		key := binary.BigEndian.Uint32(octets[:])
-		i := x.v4.find(key)
-		if i > 0 {
-			scope = bits.LeadingZeros32(key^(x.v4.spans[i].start-1)) + 1
+		if x.blocks != nil {
+			if answer := x.blocks.find(key); answer.scope <= 24 {
+				return answer.class, int(answer.scope)
+			}
 		}
-		if i+1 < x.v4.count {
-			scope = max(scope, bits.LeadingZeros32(key^x.v4.spans[i+1].start)+1)
-		}
-		return x.v4.spans[i].class, scope
+		return x.lookup4(key)
 	}
 	octets := addr.As16()
 	return x.lookup6(footprint.Addr6{Hi: binary.BigEndian.Uint64(octets[:8]), Lo: binary.BigEndian.Uint64(octets[8:])})
+}
+
+func (x *index) lookup4(key uint32) (class uint32, scope int) {
+	i := x.v4.find(key)
+	if i > 0 {
+		scope = bits.LeadingZeros32(key^(x.v4.spans[i].start-1)) + 1
+	}
+	if i+1 < x.v4.count {
+		scope = max(scope, bits.LeadingZeros32(key^x.v4.spans[i+1].start)+1)
+	}
+	return x.v4.spans[i].class, scope
 }
 
 func (x *index) lookup6(key footprint.Addr6) (class uint32, scope int) {
@@ -107,6 +120,9 @@ func (b *indexBuilder) index() *index {
 	x := &index{v4: newSpanTable(b.v4), v6: newSpanTable(b.v6)}
 	if slices.Max(b.lowHalves) != 0 {
 		x.lowHalves = b.lowHalves
+	}
+	if x.v4.count > cachedSpans {
+		x.blocks = newBlockTable(x.lookup4)
 	}
 	return x
 }

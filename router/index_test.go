@@ -1,6 +1,7 @@
 package router
 
 import (
+	"encoding/binary"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -41,6 +42,33 @@ func TestSpanTableAgreesWithBinarySearch(t *testing.T) {
 	for range 100 {
 		checkSpanTable[uint32](t, random)
 		checkSpanTable[uint64](t, random)
+	}
+}
+
+func TestBlocksAgreeWithSpans(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	// The second has more answers than a block can number.
+	for _, classes := range []uint32{5, 1 << 20} {
+		starts := []uint32{0}
+		for range 40000 {
+			grain := []int{0, 8, 8, 8, 8, 10, 14, 20}[random.IntN(8)]
+			starts = append(starts, random.Uint32()>>(1+random.IntN(8))>>grain<<grain)
+		}
+		slices.Sort(starts)
+		var b indexBuilder
+		for _, start := range slices.Compact(starts) {
+			b.add4(start, random.Uint32N(classes))
+		}
+		b.add6(footprint.Addr6{}, 0)
+		x := b.index()
+		for _, start := range starts {
+			for _, key := range []uint32{start - 1, start, start + 256, random.Uint32()} {
+				class, scope := x.lookup(netip.AddrFrom4([4]byte(binary.BigEndian.AppendUint32(nil, key))))
+				if wantClass, wantScope := x.lookup4(key); class != wantClass || scope != wantScope || x.blocks == nil {
+					t.Fatalf("%#x is in class %d with scope %d, want %d and %d", key, class, scope, wantClass, wantScope)
+				}
+			}
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package router
 
 import (
 	"cmp"
+	"iter"
 	"maps"
 	"net/netip"
 	"slices"
@@ -44,29 +45,48 @@ func (t *Table) Warnings(dcdn string) []string {
 	return nil
 }
 
-// Lacks says what a dCDN is missing for some of a service's requests, in places
-// that it otherwise covers. Each entry starts with the modes that it holds for.
-func (t *Table) Lacks(service int, dcdn string) []string {
-	i := t.partnerNamed(dcdn)
-	if i < 0 || service < 0 || service >= len(t.policies) {
-		return nil
-	}
-	var lacks []string
-	note := func(mode string, p *profile) {
-		if p == nil || p.views[i] == nil {
+// verdicts yields a dCDN's verdict for every region and kind of request of a service.
+func (t *Table) verdicts(service int, dcdn string) iter.Seq2[Mode, verdict] {
+	return func(yield func(Mode, verdict) bool) {
+		i := t.partnerNamed(dcdn)
+		if i < 0 || service < 0 || service >= len(t.policies) {
 			return
 		}
-		for _, v := range p.views[i].verdicts {
-			if v.lacking {
-				lacks = appendNew(lacks, mode+": "+v.why)
+		for _, policy := range t.policies[service] {
+			profiles := []*profile{policy.dns, policy.http[0], policy.http[1]}
+			for _, path := range policy.byPath {
+				profiles = append(profiles, path[:]...)
+			}
+			for _, p := range profiles {
+				if p == nil || p.views[i] == nil {
+					continue
+				}
+				for _, v := range p.views[i].verdicts {
+					if !yield(p.mode, v) {
+						return
+					}
+				}
 			}
 		}
 	}
-	for _, p := range t.policies[service] {
-		note("dns", p.dns)
-		for _, profiles := range append([][2]*profile{p.http}, p.byPath...) {
-			note("http", profiles[0])
-			note("http", profiles[1])
+}
+
+// Serves reports whether a dCDN is a candidate for any request of a service.
+func (t *Table) Serves(service int, dcdn string) bool {
+	for _, v := range t.verdicts(service, dcdn) {
+		if v.offer != nil {
+			return true
+		}
+	}
+	return false
+}
+
+// Lacks says what a dCDN is missing for some of a service's requests, in places
+// that it otherwise covers. Each entry starts with the mode that it holds for.
+func (t *Table) Lacks(service int, dcdn string) (lacks []string) {
+	for mode, v := range t.verdicts(service, dcdn) {
+		if v.lacking {
+			lacks = appendNew(lacks, mode.String()+": "+v.why)
 		}
 	}
 	return lacks

@@ -41,6 +41,7 @@ type entry struct{ partner, region uint32 }
 type profile struct {
 	index *index
 	views []*view // by partner; nil for one that the service does not use
+	mode  Mode
 	// transportFirst tries every candidate's preferred transport before any other.
 	transportFirst bool
 }

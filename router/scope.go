@@ -11,7 +11,7 @@ const scopeBudget = 1 << 23
 func (c *compilation) widenScopes(previous map[string]*index) map[string]*index {
 	indexes, shared, spent := map[string]*index{}, c.table.partition.index, 0
 	for _, pending := range c.pending {
-		if pending.want.mode != DNS || spent > scopeBudget {
+		if pending.mode != DNS || spent > scopeBudget {
 			continue
 		}
 		spent += len(c.table.classes)

@@ -48,7 +48,7 @@ func newSpanTable[K uint32 | uint64](spans []span[K]) spanTable[K] {
 func (t *spanTable[K]) addDirectory(from, to int) uint32 {
 	first := t.spans[from].start
 	width := uint64(t.spans[to-1].start - first)
-	shift := max(0, bits.Len64(width)-bits.Len(uint(to-from)))
+	shift := max(0, bits.Len64(width)-max(2, bits.Len(uint(to-from))-1))
 	dir := directory[K]{first: first, base: uint32(len(t.slots)), last: uint32(width >> shift), shift: uint8(shift)}
 	number := uint32(len(t.directories))
 	t.directories = append(t.directories, dir)
