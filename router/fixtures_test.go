@@ -1,15 +1,14 @@
 package router_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/netip"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/ucdn/ucdn/capacity"
 	"github.com/ucdn/ucdn/fci"
+	"github.com/ucdn/ucdn/internal/testkit/mock"
 	"github.com/ucdn/ucdn/router"
 )
 
@@ -18,21 +17,9 @@ const (
 	ownEdge   = "edge.own.example"
 )
 
-// on writes a footprint object.
-func on(footprintType string, values ...string) string {
-	list, _ := json.Marshal(values)
-	return fmt.Sprintf(`{"footprint-type": %q, "footprint-value": %s}`, footprintType, list)
-}
+var on, capability, target = mock.Footprint, mock.Capability, mock.Target
 
 func v4(prefixes ...string) string { return on("ipv4cidr", prefixes...) }
-
-func capability(name, value string, footprints ...string) string {
-	return fmt.Sprintf(`{"capability-type": "FCI.%s", "capability-value": %s, "footprints": [%s]}`, name, value, strings.Join(footprints, ","))
-}
-
-func target(host string, footprints ...string) string {
-	return capability("RedirectTarget", fmt.Sprintf(`{"dns-target": {"host": %q}, "http-target": {"host": %[1]q}}`, host), footprints...)
-}
 
 // limit has its soft value at 80 and its hard value at 100.
 func limit(id string, current int, footprints ...string) string {
@@ -45,7 +32,7 @@ func limitValue(id string, current int) string {
 
 func dcdn(tb testing.TB, name string, priority int, capabilities ...string) router.DCDN {
 	tb.Helper()
-	advertisement, err := fci.Decode(name+".json", []byte(`{"capabilities": [`+strings.Join(capabilities, ",")+`]}`))
+	advertisement, err := fci.Decode(name+".json", []byte(mock.Advertisement(capabilities...)))
 	if err != nil {
 		tb.Fatal(err)
 	}

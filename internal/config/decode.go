@@ -29,6 +29,7 @@ type decoder struct {
 type entry struct {
 	name       string
 	key, value ast.Node
+	merged     bool // from another mapping, by <<
 }
 
 func (d *decoder) findAnchors(root ast.Node) {
@@ -57,6 +58,10 @@ func (d *decoder) unwrap(node ast.Node, at place) ast.Node {
 		name := node.Value.GetToken().Value
 		for _, anchor := range slices.Backward(d.anchors[name]) {
 			if anchor.GetToken().Position.Offset < node.GetToken().Position.Offset {
+				if slices.Contains(ast.Filter(ast.AliasType, anchor), ast.Node(node)) {
+					d.failAt(at, "the anchor %q refers to itself", name)
+					return nil
+				}
 				return d.unwrap(anchor.Value, at)
 			}
 		}
@@ -98,6 +103,9 @@ func (d *decoder) decodeStruct(node ast.Node, into reflect.Value, at place) {
 	given := make([]entry, len(keys))
 	for _, e := range d.entries(node, at, 0) {
 		if i := slices.IndexFunc(keys, func(k key) bool { return strings.EqualFold(k.name, e.name) }); i >= 0 {
+			if given[i].key != nil && !given[i].merged {
+				d.failAt(at.child(e.name, e.key), "the key is given twice")
+			}
 			given[i] = e
 			continue
 		}
@@ -148,7 +156,7 @@ func (d *decoder) entries(node ast.Node, at place, depth int) []entry {
 	var merged, own []entry
 	for pairs := mapping.MapRange(); pairs.Next(); {
 		if !pairs.Key().IsMergeKey() {
-			own = append(own, entry{strings.TrimSpace(pairs.Key().GetToken().Value), pairs.Key(), pairs.Value()})
+			own = append(own, entry{strings.TrimSpace(pairs.Key().GetToken().Value), pairs.Key(), pairs.Value(), depth > 0})
 			continue
 		}
 		for _, base := range items(d.unwrap(pairs.Value(), at)) {

@@ -118,8 +118,7 @@ func Start(tb testing.TB, config string, files Files) *Router {
 	return StartIn(tb, Binary(tb), dir)
 }
 
-// StartIn serves dir's ucdn.yaml, and returns once every dCDN's advertisement
-// has been loaded or has failed once.
+// StartIn serves dir's ucdn.yaml, and returns once the router is ready.
 func StartIn(tb testing.TB, binary, dir string, flags ...string) *Router {
 	tb.Helper()
 	r := &Router{Dir: dir, Config: filepath.Join(dir, "ucdn.yaml")}
