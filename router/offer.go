@@ -8,6 +8,7 @@ import (
 
 	"github.com/ucdn/ucdn/capacity"
 	"github.com/ucdn/ucdn/fci"
+	"github.com/ucdn/ucdn/metadata"
 )
 
 const (
@@ -23,6 +24,8 @@ type offer struct {
 	target    *Target
 	transport string
 	recursive bool
+	// lastResort waits until every dCDN's preferred transport has been tried.
+	lastResort bool
 	// second is the same dCDN's next transport arrangement.
 	second *offer
 	// conditional, if set, stands in for all the other fields.
@@ -142,6 +145,7 @@ func (j *judge) decide(targets, others []hold) verdict {
 		v.offer = j.intern(offer{
 			partner: j.partner, gate: j.plan.Gate(key), target: target,
 			transport: choice.name, recursive: recursive, second: v.offer,
+			lastResort: j.want.selection == metadata.AttemptOrBestEffort && choice.name != j.want.transport,
 		})
 	}
 	return v

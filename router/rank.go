@@ -43,9 +43,8 @@ func (q *query) inOrder(list []ranked) []*offer {
 	var first, later []*offer
 	for i := range list {
 		q.promoteBest(list, i, &Decision{})
-		first = append(first, list[i].offer)
-		for offer := list[i].offer.second; offer != nil; offer = offer.second {
-			if q.profile.transportFirst {
+		for offer := list[i].offer; offer != nil; offer = offer.second {
+			if offer.lastResort {
 				later = append(later, offer)
 			} else {
 				first = append(first, offer)

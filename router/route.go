@@ -42,8 +42,6 @@ type profile struct {
 	index *index
 	views []*view // by partner; nil for one that the service does not use
 	mode  Mode
-	// transportFirst tries every candidate's preferred transport before any other.
-	transportFirst bool
 }
 
 // ranked is a candidate and its place in the order.
@@ -147,27 +145,27 @@ func (q *query) candidates(r *Request, list []ranked, d *Decision) []ranked {
 func (q *query) choose(list []ranked, d *Decision) {
 	for i := range list {
 		q.promoteBest(list, i, d)
-		for offer := list[i].offer; offer != nil; offer = offer.second {
-			if q.admits(offer, d) {
-				q.delegate(offer, d)
-				return
-			}
-			if q.profile.transportFirst {
-				break
-			}
+		if q.try(list[i].offer, false, d) {
+			return
 		}
 	}
-	if q.profile.transportFirst {
-		for _, candidate := range list {
-			for offer := candidate.offer.second; offer != nil; offer = offer.second {
-				if q.admits(offer, d) {
-					q.delegate(offer, d)
-					return
-				}
-			}
+	for _, candidate := range list {
+		if q.try(candidate.offer, true, d) {
+			return
 		}
 	}
 	q.fallBack(d)
+}
+
+// try offers the request to those of one dCDN's transports that are, or are not, a last resort.
+func (q *query) try(first *offer, lastResort bool, d *Decision) bool {
+	for offer := first; offer != nil; offer = offer.second {
+		if offer.lastResort == lastResort && q.admits(offer, d) {
+			q.delegate(offer, d)
+			return true
+		}
+	}
+	return false
 }
 
 // promoteBest moves the best of list[i:] to i. A priority is scored only when

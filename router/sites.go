@@ -182,7 +182,7 @@ func (c *compilation) profile(s *site, audience string, w want) *profile {
 	key := profileKey{c.wants[wantKey], audience}
 	if c.profiles[key] == nil {
 		pending := &pendingProfile{want: key.want, host: s.host, dcdns: c.table.config.Services[s.service].DCDNs}
-		pending.mode, pending.transportFirst = w.mode, w.selection == attemptOrBestEffort
+		pending.mode = w.mode
 		c.profiles[key], c.pending = pending, append(c.pending, pending)
 	}
 	return &c.profiles[key].profile

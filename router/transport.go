@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ucdn/ucdn/fci"
+	"github.com/ucdn/ucdn/metadata"
 )
 
 // arrangement is a way for a dCDN to deliver, with every limit that binds it.
@@ -69,7 +70,7 @@ func (j *judge) arrangements(holds []hold, claim bool) (choices []arrangement, l
 func (j *judge) transportOrder(transports []advertisedTransport) []string {
 	var preferred, unicast []string
 	if j.want.transport != "" {
-		if preferred = []string{j.want.transport}; j.want.selection == attemptOrFail {
+		if preferred = []string{j.want.transport}; j.want.selection == metadata.AttemptOrFailed {
 			return preferred
 		}
 	}

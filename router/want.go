@@ -8,12 +8,6 @@ import (
 	"github.com/ucdn/ucdn/metadata"
 )
 
-// The policies of MI.CdnTransport that differ from best effort.
-const (
-	attemptOrFail       = "attempt-or-failed"
-	attemptOrBestEffort = "attempt-or-besteffort"
-)
-
 // want is what one kind of request asks of a dCDN, whoever the client is.
 type want struct {
 	mode                 Mode
@@ -41,7 +35,7 @@ func newWant(service *Service, mode Mode, secure bool, paths []*metadata.Effecti
 	for i, path := range paths {
 		if i == 0 {
 			w.transport, w.selection = path.Transport, path.TransportSelection
-		} else if path.TransportSelection == attemptOrFail {
+		} else if path.TransportSelection == metadata.AttemptOrFailed {
 			w.pathTransports = appendNew(w.pathTransports, path.Transport)
 		}
 		for _, need := range path.Needs {
