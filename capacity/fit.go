@@ -57,14 +57,14 @@ const (
 	// A fit with less of the usage blamed on us must be better by this many
 	// variances, and by minImprovement, since believing it wrongly overloads.
 	significance, minImprovement = 12, 0.2
-	// Fits within this many variances of the best are as plausible.
-	plausible = 2
+	// Fits within this many variances of the best are as plausible, or not yet refuted.
+	plausible, refuted = 2, 4
 )
 
 // best chooses among three accounts of the readings: all of the usage is ours,
 // none is, or some is.
-func (s *sums) best() fit {
-	chosen := s.proportional()
+func (s *sums) best(incumbent int) fit {
+	chosen := s.proportional(incumbent)
 	flat := fit{line: line{base: s.Y / s.W}, misfit: max(0, s.YY-s.Y*s.Y/s.W)}
 	if s.beats(flat, chosen) || chosen.misfit == unbounded {
 		chosen = flat
@@ -84,8 +84,10 @@ func (s *sums) beats(challenger, holder fit) bool {
 	return holder.misfit-challenger.misfit > max(significance*s.variance(challenger), minImprovement*challenger.misfit)
 }
 
-// proportional returns the costliest of the plausible lines through zero.
-func (s *sums) proportional() fit {
+// proportional returns the costliest of the plausible lines through zero. Steady
+// traffic cannot tell kernels apart, so the incumbent one, if it is not -1, stays
+// until it is refuted.
+func (s *sums) proportional(incumbent int) fit {
 	through := func(i int) fit {
 		if s.XX[i] < 1e-200 {
 			return fit{misfit: unbounded}
@@ -98,6 +100,9 @@ func (s *sums) proportional() fit {
 		if f := through(i); f.misfit < best.misfit {
 			best = f
 		}
+	}
+	if incumbent >= 0 && through(incumbent).misfit <= best.misfit+refuted*s.variance(best) {
+		return through(incumbent)
 	}
 	worst := best.misfit + plausible*s.variance(best)
 	for i := range kernelCount {

@@ -78,8 +78,8 @@ func (l *limit) followForecast(now float64) float64 {
 	b := &l.bucket
 	b.rate = min(o.fitted.rateAt(l.Hard), o.beyond.rateAt(l.Hard))
 	b.softRate = min(o.fitted.rateAt(min(l.Soft, aim)), o.beyond.rateAt(l.Soft))
-	b.depth = max(b.rate*max(minBurst, burstFraction*o.session), min(chanceBurst, 0.1*b.rate*o.session), 2)
-	b.slack = max(b.softRate*reactionTime, min(chanceBurst, burstFraction*b.softRate*o.session))
+	b.depth = max(b.rate*max(minBurst, burstFraction*o.session), min(chanceBurst, 0.1*b.rate*o.smoothing), 2)
+	b.slack = max(b.softRate*reactionTime, min(chanceBurst, burstFraction*b.softRate*o.smoothing))
 	if b.rate != unbounded {
 		l.allowance = b.depth - b.spent
 	}

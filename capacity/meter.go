@@ -53,6 +53,7 @@ type meter struct {
 	lessonAt float64 // when the last distinct reading arrived
 	seenTo   float64 // the end of the period that it covers
 	quiet    int     // readings in a row with too little traffic behind them
+	busyTo   float64 // the end of the period of the last reading that had enough
 	// blindTo is the end of a gap in the history, such as a restart.
 	blindTo float64
 	// unexplained is usage beyond the model's, in a reading it did not learn from.
@@ -64,7 +65,7 @@ type meter struct {
 }
 
 func newMeter() *meter {
-	return &meter{last: sample{Received: never, Stamp: never}, lessonAt: never, seenTo: never, blindTo: never}
+	return &meter{last: sample{Received: never, Stamp: never}, lessonAt: never, seenTo: never, busyTo: unbounded, blindTo: never}
 }
 
 func (m *meter) attach(l *limit) {
@@ -162,9 +163,12 @@ func (m *meter) learn(value, end, dt float64) {
 		reach = kernels[m.model.fit.kernel].reach
 	}
 	blind := m.model.Learned && start-reach < m.blindTo
-	busy := m.history.at(end)-m.history.at(start-max(reach, 60)) >= enoughDelegations
+	// A trickle teaches once enough of it has gathered. So does any traffic that
+	// is thought costly, or a cost set too high would never be corrected.
+	busy := m.history.at(end)-m.history.at(min(start-m.teachingSpan(reach), m.busyTo)) >= enoughDelegations ||
+		m.model.Learned && m.model.fit.gain*x[m.model.fit.kernel] > m.smallest/10
 	if m.quiet++; busy {
-		m.quiet = 0
+		m.quiet, m.busyTo = 0, end
 	}
 	if !blind && (busy || !m.model.Learned && m.quiet <= quietLessons) {
 		m.model.learn(lesson{x: &x, y: value, floor: m.smallest / 20, dt: dt, busy: busy})
@@ -177,6 +181,9 @@ func (m *meter) learn(value, end, dt float64) {
 	}
 }
 
+// teachingSpan is the time before a reading in which delegations count as behind it.
+func (m *meter) teachingSpan(reach float64) float64 { return max(reach, m.lag(), 60) }
+
 // outlook is the model's view of the near future.
 type outlook struct {
 	// fitted is the best fit. Past the highest rate that readings have shown,
@@ -184,6 +191,7 @@ type outlook struct {
 	// seemed to be someone else's grows with our traffic after all.
 	fitted, beyond line
 	session, noise float64
+	smoothing      float64 // the time over which a reading spreads a burst
 	mostlyOurs     bool
 	until          float64
 }
@@ -198,7 +206,7 @@ func (m *meter) outlookAt(now float64) *outlook {
 	k := &kernels[f.kernel]
 	horizon := m.lag() + m.model.Span/2
 	left, filled := k.output(&m.history, now+horizon), k.filled(horizon)
-	highest := max(m.model.Highest[f.kernel], 1e-9)
+	highest := max(m.model.Highest[f.kernel], enoughDelegations/m.teachingSpan(k.reach))
 	whole := f.gain + f.base/highest
 	m.outlook = outlook{
 		fitted:     line{max(0, f.base+m.unexplained) + f.gain*left, f.gain * filled},
@@ -207,6 +215,9 @@ func (m *meter) outlookAt(now float64) *outlook {
 		noise:      m.model.noise(),
 		mostlyOurs: f.gain*highest > f.base+m.unexplained,
 		until:      now + min(horizon/50, 10),
+	}
+	if m.outlook.smoothing = max(m.outlook.session, m.timing.granularity); f.gain == 0 {
+		m.outlook.smoothing = 10 * m.teachingSpan(k.reach)
 	}
 	return &m.outlook
 }

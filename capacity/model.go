@@ -4,7 +4,7 @@ import "math"
 
 const (
 	// The model remembers the longest of these.
-	memoryReadings, memorySessions, memorySeconds = 50, 4, 600
+	memoryReadings, memorySessions, memorySeconds = 50, 4, 7200
 
 	// A fit is first trusted after this many readings with our traffic in them,
 	// over this many seconds, if its relative error is small enough.
@@ -16,6 +16,9 @@ const (
 	// After the cost changes, the past counts as this many readings.
 	readingsAfterShift = 8
 	minNoise           = 0.01
+	// In standard deviations: the error that each reading is forgiven, and the
+	// sum of the rest that shows a change of cost.
+	driftAllowance, riseEvidence, fallEvidence = 0.75, 7, 9
 )
 
 // model learns how a metric follows our delegations. Its exported fields are
@@ -30,6 +33,8 @@ type model struct {
 	// the fading maximum of that.
 	Recent  outputs `json:"recent"`
 	Highest outputs `json:"highest"`
+	// Kernel is that of the fit.
+	Kernel int `json:"kernel"`
 	// Variance is that of a reading's relative noise.
 	Variance float64 `json:"variance"`
 
@@ -52,7 +57,7 @@ type drift struct{ evidence, seen, predicted float64 }
 
 // add returns true once the evidence, in standard deviations, passes threshold.
 func (d *drift) add(sigmas, seen, predicted, threshold float64) bool {
-	*d = drift{d.evidence + sigmas - 0.75, d.seen + seen, d.predicted + predicted}
+	*d = drift{d.evidence + sigmas - driftAllowance, d.seen + seen, d.predicted + predicted}
 	if d.evidence <= 0 {
 		*d = drift{}
 	}
@@ -60,6 +65,15 @@ func (d *drift) add(sigmas, seen, predicted, threshold float64) bool {
 }
 
 func (m *model) noise() float64 { return max(minNoise, math.Sqrt(m.Variance)) }
+
+func (m *model) refit() {
+	incumbent := -1
+	if m.Learned {
+		incumbent = m.Kernel
+	}
+	m.fit = m.Sums.best(incumbent)
+	m.Kernel = m.fit.kernel
+}
 
 func (m *model) learn(l lesson) {
 	memory := max(memoryReadings*l.dt, memorySessions*min(kernels[m.fit.kernel].mean, m.Span), memorySeconds)
@@ -71,20 +85,20 @@ func (m *model) learn(l lesson) {
 	m.lastValue = l.y
 
 	m.Sums.fade(keep)
-	before, predicted := m.Sums, m.fit.predict(l.x)
+	before, kernel, predicted := m.Sums, m.Kernel, m.fit.predict(l.x)
 	m.Sums.add(l.x, l.y, weight)
-	m.fit = m.Sums.best()
+	m.refit()
 	if !l.busy {
 		return
 	}
 	m.Readings, m.Span = m.Readings+1, m.Span+l.dt
 	relative := (l.y - m.fit.predict(l.x)) / size
 	if shift := m.costShift(relative, l.y, predicted); shift != 1 {
-		m.Sums = before
+		m.Sums, m.Kernel = before, kernel
 		m.Sums.rescale(shift)
 		m.Sums.fade(min(1, readingsAfterShift/m.Sums.N))
 		m.Sums.add(l.x, l.y, weight)
-		m.fit = m.Sums.best()
+		m.refit()
 		relative = (l.y - m.fit.predict(l.x)) / size
 	} else {
 		m.noteNoise(relative)
@@ -103,10 +117,10 @@ func (m *model) costShift(relative, seen, predicted float64) float64 {
 	}
 	var d drift
 	sigmas := relative / m.noise()
-	if m.above.add(sigmas, seen, predicted, 5) {
+	if m.above.add(sigmas, seen, predicted, riseEvidence) {
 		d = m.above
 	}
-	if m.below.add(-sigmas, seen, predicted, 7) {
+	if m.below.add(-sigmas, seen, predicted, fallEvidence) {
 		d = m.below
 	}
 	if d == (drift{}) {

@@ -83,7 +83,8 @@ func (s *savedMeter) validate() error {
 		}
 	}
 	m := &s.Model
-	if len(s.History) == 0 || s.Last.Value < 0 || m.Variance < 0 || m.Span < 0 || m.Learned && (m.Sums.W <= 0 || m.Sums.N <= 0) {
+	if len(s.History) == 0 || s.Last.Value < 0 || m.Variance < 0 || m.Span < 0 ||
+		m.Kernel < 0 || m.Kernel >= kernelCount || m.Learned && (m.Sums.W <= 0 || m.Sums.N <= 0) {
 		return errors.New("a model is incomplete")
 	}
 	return nil
@@ -105,7 +106,8 @@ func (m *meter) restore(s *savedMeter, now float64) {
 	m.usedAt, m.history, m.model, m.outlook = now, history{points: s.History}, s.Model, outlook{}
 	m.history.points = append(m.history.points, point{now, m.history.total()})
 	if m.model.Sums.W > 0 {
-		m.model.fit, m.model.lastValue = m.model.Sums.best(), s.Last.Value
+		m.model.refit()
+		m.model.lastValue = s.Last.Value
 	}
 	// What was delegated since the snapshot is not known, and matters unless the
 	// gap is short beside a session.
