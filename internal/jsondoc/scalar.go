@@ -9,10 +9,11 @@ import (
 )
 
 func unquote(quoted []byte) []byte {
-	var text string
-	if bytes.IndexByte(quoted, '\\') < 0 || json.Unmarshal(quoted, &text) != nil {
+	if bytes.IndexByte(quoted, '\\') < 0 {
 		return quoted[1 : len(quoted)-1]
 	}
+	var text string                   // declared this late because it escapes to the heap
+	_ = json.Unmarshal(quoted, &text) // Parse has checked the syntax
 	return []byte(text)
 }
 
