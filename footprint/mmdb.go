@@ -6,17 +6,12 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"net/netip"
 	"os"
 
 	"github.com/oschwald/maxminddb-golang/v2"
 )
 
 const maxDatabaseBytes = 4 << 30
-
-// maxNetworksPerNode stops a damaged search tree, whose branches can rejoin
-// into 2^128 networks. A sound tree has one network for each node.
-const maxNetworksPerNode = 64
 
 // OpenGeo reads MaxMind DB files and lays them over each other as [Layer]
 // does. The GeoIP2, GeoLite2, DB-IP, IPinfo and flat country_code layouts are
@@ -50,8 +45,8 @@ func openDatabase(path string) (*Geo, error) {
 	if err != nil {
 		return nil, describeUnreadable(data, err)
 	}
-	walk := databaseWalk{networks: newAtlasBuilder(), regions: newAtlasBuilder(), records: map[uintptr]recordIDs{}}
-	if err := walk.run(reader); err != nil {
+	walk := newTreeWalk(reader, data)
+	if err := walk.run(); err != nil {
 		return nil, fmt.Errorf("the database is damaged: %w", err)
 	}
 	geo := &Geo{networks: walk.networks.result(), regions: walk.regions.result(), knows: walk.networks.known() | walk.regions.known()}
@@ -96,59 +91,4 @@ func describeUnreadable(data []byte, err error) error {
 		return errors.New("this is a compressed archive; unpack the .mmdb file from it")
 	}
 	return fmt.Errorf("not a MaxMind database, or an incomplete one: %w", err)
-}
-
-type databaseWalk struct {
-	networks, regions atlasBuilder
-	records           map[uintptr]recordIDs // by offset: many networks share a record
-}
-
-type recordIDs struct{ network, region uint32 }
-
-func (w *databaseWalk) run(reader *maxminddb.Reader) error {
-	budget := (uint64(reader.Metadata.NodeCount) + 1) * maxNetworksPerNode
-	for result := range reader.Networks(maxminddb.IncludeNetworksWithoutData()) {
-		if budget--; budget == 0 {
-			return errors.New("its search tree has more networks than its size allows")
-		}
-		if err := result.Err(); err != nil {
-			return err
-		}
-		if !result.Found() {
-			continue
-		}
-		ids, err := w.decode(result)
-		if err != nil {
-			return fmt.Errorf("record of %s: %w", result.Prefix(), err)
-		}
-		w.add(result.Prefix(), ids)
-	}
-	return nil
-}
-
-func (w *databaseWalk) decode(result maxminddb.Result) (recordIDs, error) {
-	ids, ok := w.records[result.Offset()]
-	if ok {
-		return ids, nil
-	}
-	var fields record
-	if err := result.Decode(&fields); err != nil {
-		return ids, err
-	}
-	ids = recordIDs{network: w.networks.id(Place{ASN: fields.asn()}), region: w.regions.id(fields.region())}
-	w.records[result.Offset()] = ids
-	return ids, nil
-}
-
-func (w *databaseWalk) add(prefix netip.Prefix, ids recordIDs) {
-	// The format keeps IPv4 at ::/96, so a wider record there holds all of it.
-	if prefix.Addr() == netip.IPv6Unspecified() {
-		w.add(netip.PrefixFrom(netip.IPv4Unspecified(), 0), ids)
-	}
-	w.networks.mark(prefix.Addr(), ids.network)
-	w.regions.mark(prefix.Addr(), ids.region)
-	if next, ok := after(prefix); ok {
-		w.networks.mark(next, 0)
-		w.regions.mark(next, 0)
-	}
 }
