@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxGeofeedBytes    = 128 << 20
+	maxGeofeedBytes    = 64 << 20
 	maxGeofeedEntries  = 2_000_000
 	maxGeofeedBadLines = 100_000
 )
