@@ -124,6 +124,14 @@ func loadStages(cfg *config.Config, report *diag.Report) []*metadata.Stages {
 	return all
 }
 
+// StageFiles lists the services' stages files and those that they link to.
+func StageFiles(cfg *config.Config) (files []string) {
+	for _, stages := range loadStages(cfg, new(diag.Report)) { // Prepare reports the faults
+		files = append(files, stages.Files()...)
+	}
+	return files
+}
+
 func fallbackHosts(services []router.Service) map[string]*metadata.Host {
 	returned, seen := map[string]*metadata.Host{}, map[*metadata.Document]bool{nil: true}
 	for _, service := range services {

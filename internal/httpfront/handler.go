@@ -1,11 +1,15 @@
 package httpfront
 
 import (
+	"io"
 	"net/http"
 
 	"github.com/ucdn/ucdn/internal/answer"
 	"github.com/ucdn/ucdn/router"
 )
+
+// maxSkippedBody is what net/http itself skips in HTTP/1.
+const maxSkippedBody = 256 << 10
 
 // Wrap returns a handler that redirects what is delegated and refuses what
 // the metadata forbids. All else goes to next.
@@ -29,6 +33,10 @@ func (f *Front) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	if closing {
 		w.Header().Set("Connection", "close")
+	}
+	if r.ProtoMajor == 2 && r.ContentLength != 0 && r.ContentLength <= maxSkippedBody {
+		// net/http resets a stream whose body is still coming, and curl then drops the reply.
+		_, _ = io.CopyN(io.Discard, r.Body, maxSkippedBody+1) // the reply does not depend on it
 	}
 	f.answer(w, r, &x)
 }
