@@ -14,7 +14,10 @@ const MaxSize = 256 << 20
 
 const (
 	maxCapabilities = 100_000
-	maxListLength   = 100_000 // of hosts, names, sources, metrics or arrangements
+	maxListLength   = 100_000  // of hosts, names, sources, metrics or arrangements
+	maxKeys         = 64       // of one object
+	maxValueBytes   = 32 << 20 // of all capability values together; footprints have their own limits
+	maxLogFields    = 100
 )
 
 var knownTypes = []string{
@@ -53,6 +56,7 @@ func parse(name string, data []byte, report *diag.Report) (jsondoc.Node, bool) {
 
 type decoder struct {
 	result     Advertisement
+	valueBytes int
 	limits     []placedLimit
 	sources    map[string]map[string]Metric // by source ID and metric name
 	successors []object                     // later versions of FCI.CapacityLimits
@@ -143,8 +147,14 @@ func (d *decoder) readSuccessors() {
 
 func (d *decoder) add(capabilityType string, item object) {
 	capability := Capability{Type: capabilityType, Place: item.Place()}
-	switch value := item.require("capability-value"); {
+	value := item.require("capability-value")
+	if d.valueBytes > maxValueBytes {
+		return
+	}
+	switch d.valueBytes += len(value.Raw()); {
 	case !value.Exists():
+	case d.valueBytes > maxValueBytes:
+		value.Errorf("the capability values together are larger than the limit of %d bytes", maxValueBytes)
 	case capabilityType == TypeRedirectTarget:
 		capability.Target = readRedirectTarget(value)
 	case capabilityType == TypeCapacityLimits:

@@ -306,10 +306,18 @@ a.json:2:75: capabilities[1].capability-value.limits[0]: "maximum-hard" is missi
 	}
 }
 
-func TestTooManyLimits(t *testing.T) {
+func TestInputLimits(t *testing.T) {
 	limit := `{` + egress + `}`
-	if _, err := Decode("a.json", []byte(limitsOf(strings.Repeat(limit+",", maxLimits)+limit))); err == nil || !strings.Contains(err.Error(), "limit of 10000") {
-		t.Errorf("got %v", err)
+	for want, text := range map[string]string{
+		"limit of 10000 capacity limits": limitsOf(strings.Repeat(limit+",", maxLimits) + limit),
+		"limit of 64 keys":               limitsOf(`{` + strings.Repeat(`"curent": 1, `, 100_000) + egress + `}`),
+		"limit of 100000 metadata":       document(capability(TypeMetadata, `[`+strings.Repeat(`"",`, maxListLength)+`""]`)),
+		"values together are larger":     document(capability(TypeMetadata, `[`+strings.Repeat(" ", maxValueBytes)+`]`)),
+		"nested deeper":                  document(capability("Other", strings.Repeat("[", 200)+strings.Repeat("]", 200))),
+	} {
+		if _, err := Decode("a.json", []byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %.200v, want %s", err, want)
+		}
 	}
 }
 

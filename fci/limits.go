@@ -173,6 +173,7 @@ func readScopeHosts(list jsondoc.Node) []string {
 	if hosts == nil {
 		list.Warnf("no host is named; the limit binds all traffic")
 	}
+	slices.Sort(hosts)
 	return hosts
 }
 
@@ -210,7 +211,7 @@ func (l placedLimit) describe() string {
 	parts := []string{l.transport, l.Type, l.Source, l.Metric}
 	description := strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), "/")
 	if len(l.Hosts) > 0 {
-		description += "@" + slices.Min(l.Hosts)
+		description += "@" + l.Hosts[0]
 	}
 	return description
 }

@@ -180,10 +180,10 @@ func readLogging(value jsondoc.Node) []string {
 		record := strings.ToLower(o.requireText("record-type"))
 		fields := optionalFields[record]
 		if list := o.get("fields"); list.Exists() {
-			fields = collect(names(list), "", lower)
+			fields = collect(bounded(list, maxLogFields, "fields"), "", lower)
 		}
-		if len(record) > maxNameLength {
-			o.get("record-type").Errorf("longer than the limit of %d characters", maxNameLength)
+		if len(record) > maxLabelLength {
+			o.get("record-type").Errorf("longer than the limit of %d characters", maxLabelLength)
 			continue
 		}
 		supports = append(supports, record)

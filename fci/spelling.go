@@ -28,7 +28,7 @@ type object struct {
 // warns of the rest. It reports a node that is present and not an object.
 func readObject(node jsondoc.Node, known ...string) object {
 	o := object{Node: node, values: make(map[string]jsondoc.Node, len(known))}
-	if !node.Object() {
+	if !node.Object() || hasTooManyKeys(node) {
 		return o
 	}
 	for name, value := range node.Fields() {
@@ -47,6 +47,18 @@ func readObject(node jsondoc.Node, known ...string) object {
 		}
 	}
 	return o
+}
+
+// hasTooManyKeys spares the search for near misses, which is slow, an endless object.
+func hasTooManyKeys(node jsondoc.Node) bool {
+	count := 0
+	for range node.Fields() {
+		if count++; count > maxKeys {
+			node.Errorf("more than the limit of %d keys", maxKeys)
+			return true
+		}
+	}
+	return false
 }
 
 // get returns the value of the first of keys that is present.

@@ -214,6 +214,7 @@ func (p *partner) publish(a *assembly, quietly bool) {
 	if !held {
 		next = p.adopt(a, before)
 	}
+	next.settled = next.settled || a.complete()
 	// Only a failure ends an advertisement, so that max-stale may be shorter than a fetch.
 	failing := next.primary != nil && (held && a.mismatch != nil || a.primary.failures > 0 || before.expired && next.primary == before.primary)
 	next.expired = failing && a.passed(next.primary.expires.Add(p.feeds.FCI.MaxStale))

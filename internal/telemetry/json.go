@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -31,6 +32,9 @@ func readJSON(data []byte, layout config.JSONLayout, metrics []string) (map[stri
 	var report diag.Report
 	root, ok := jsondoc.Parse("body", data, &report)
 	if !ok {
+		root, ok = jsondoc.Parse("body", quoteNonNumbers(data), &diag.Report{})
+	}
+	if !ok {
 		if strings.TrimSpace(string(data)) == "" {
 			return nil, problemf(kindEmpty, "the body is empty")
 		}
@@ -51,6 +55,19 @@ func readJSON(data []byte, layout config.JSONLayout, metrics []string) (map[stri
 		results[name] = r
 	}
 	return results, nil
+}
+
+var stringOrNonNumber = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|NaN|-?Infinity`)
+
+// quoteNonNumbers mends what Python writes for NaN and infinity, which is not
+// JSON, so that one such metric is named and does not spoil the others.
+func quoteNonNumbers(data []byte) []byte {
+	return stringOrNonNumber.ReplaceAllFunc(data, func(token []byte) []byte {
+		if token[0] == '"' {
+			return token
+		}
+		return []byte(`"` + string(token) + `"`)
+	})
 }
 
 func readNumber(node jsondoc.Node, pointer string) result {

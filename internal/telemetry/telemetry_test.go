@@ -22,6 +22,7 @@ func TestJSONValues(t *testing.T) {
 		`{"bits": 12}`: "12", `{"bits": 0}`: "0", `{"bits": " 5e3 "}`: "5000", "\uFEFF{\"BITS\": 3}\r\n": "3", `{"bits": 1, "Bits": 2}`: "1",
 		fetchtest.Gzip(`{"bits": 7}`): "7",
 		``:                            "empty:", `{}`: "empty: no value at /bits", `{"bits": null}`: "empty:", `{"bits": ""}`: "empty:", `[]`: "empty:",
+		`{"bits": NaN}`: "NaN:", `{"a \" NaN": -Infinity, "bits": 4}`: "4",
 		`{"bits": "NaN"}`: "NaN:", `{"bits": "+Inf"}`: "infinite:", `{"bits": 1e999}`: "infinite:", `{"bits": -1}`: "negative:",
 		`{"bits": "12 Gbps"}`: "malformed:", `{"bits": true}`: "malformed:", `{"bits": [1]}`: "malformed:", `{"bits": 1`: "malformed:", `<html>`: "malformed:",
 	} {
