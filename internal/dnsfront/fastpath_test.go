@@ -41,50 +41,80 @@ func TestUsualQueriesDoNotAllocate(t *testing.T) {
 	}
 }
 
-// FuzzPathsAgree gives any packet to the server as it runs, and to the full path
-// alone. Replies may differ only in how names are compressed.
-func FuzzPathsAgree(f *testing.F) {
-	for _, query := range usualQueries() {
-		f.Add(pack(f, query), false)
-	}
-	long := strings.Repeat(strings.Repeat("x", 49)+".", 3)
+// seeds are the usual queries, and those on the border of the fast path.
+func seeds(tb testing.TB) (packets [][]byte) {
+	queries := append(usualQueries(), question("video.ucdn.example A", rawOption(dns.EDNS0NSID)))
+	long := strings.Repeat(strings.Repeat("x", 47)+".", 3)
 	for _, text := range []string{
 		"ucdn.example NS", "bare.ucdn.example A", "mixed.ucdn.example TXT", "apex.example A 198.51.100.0/24", "big.ucdn.example A",
 		"video.ucdn.example AAAA 203.0.113.0/28", "video.ucdn.example A 198.18.1.0/24", "video.ucdn.example ANY", "x.sub.ucdn.example DS",
-		"ping.ucdn.example A", `a\.b.live.ucdn.example A`, long + "live.ucdn.example A", long + "x.live.ucdn.example A",
+		"ping.ucdn.example A", `a\.b.live.ucdn.example A`, long + "xx.live.ucdn.example A", long + "xxx.live.ucdn.example A",
 	} {
-		f.Add(pack(f, question(text)), true)
+		queries = append(queries, question(text))
 	}
-	f.Add(pack(f, question("video.ucdn.example A", rawOption(dns.EDNS0NSID))), false)
+	for _, query := range queries {
+		packets = append(packets, pack(tb, query))
+	}
+	return packets
+}
 
-	const settings = "{nsid: fuzz, rate-limit: {responses-per-second: 0}}"
-	server := newFixture(f, settings, nil)
-	both, full := server.responder, server.server.newUDPResponder(1)
-	full.snapshot, full.now = both.snapshot, both.now
-	f.Fuzz(func(t *testing.T, packet []byte, inFootprint bool) {
-		source := resolver
-		if inFootprint {
-			source = netip.MustParseAddrPort("[2001:db8:a::1]:53")
+// twins are the server as it runs, and the full path alone.
+type twins struct{ both, full *responder }
+
+func newTwins(tb testing.TB) twins {
+	f := newFixture(tb, "{nsid: twin, rate-limit: {responses-per-second: 0}}", nil)
+	full := f.server.newUDPResponder(1)
+	full.snapshot, full.now = f.snapshot, f.now
+	return twins{f.responder, full}
+}
+
+// compare lets the replies differ only in how names are compressed.
+func (w twins) compare(t *testing.T, packet []byte, source netip.AddrPort) {
+	got, _ := w.both.respond(make([]byte, maxUDPSize), bytes.Clone(packet), source)
+	if len(packet) < headerSize || packet[flagsAt]&0x80 != 0 {
+		if got != nil {
+			t.Fatalf("replied to %x, which is no query", packet)
 		}
-		got, _ := both.respond(make([]byte, maxUDPSize), bytes.Clone(packet), source)
-		if len(packet) < headerSize || packet[flagsAt]&0x80 != 0 {
-			if got != nil {
-				t.Fatalf("replied %x to what is no query", got)
+		return
+	}
+	w.full.exchange = exchange{source: source}
+	want, _ := w.full.respondInFull(nil, packet)
+	if a, b := unpack(t, got), unpack(t, want); !bytes.Equal(pack(t, a), pack(t, b)) {
+		t.Fatalf("the paths differ on %x:\n%v\n%v", packet, a, b)
+	}
+	// Unpacking forgives a malformed subnet, so the options must match as bytes.
+	if opt := unpack(t, want).IsEdns0(); opt != nil && !bytes.HasSuffix(got, want[len(want)-int(opt.Hdr.Rdlength)-optFixedSize:]) {
+		t.Fatalf("the options differ on %x:\n%x\n%x", packet, got, want)
+	}
+	if len(got) > w.full.edns.replyLimit() {
+		t.Fatalf("the reply to %x is over the client's limit", packet)
+	}
+	if a, b := outcomes(w.both), outcomes(w.full); a != b {
+		t.Fatalf("the paths counted %v and %v for %x", a, b, packet)
+	}
+}
+
+func FuzzPathsAgree(f *testing.F) {
+	for i, packet := range seeds(f) {
+		f.Add(packet, i%2 == 0)
+	}
+	w := newTwins(f)
+	sources := map[bool]netip.AddrPort{false: resolver, true: netip.MustParseAddrPort("[2001:db8:a::1]:53")}
+	f.Fuzz(func(t *testing.T, packet []byte, inFootprint bool) { w.compare(t, packet, sources[inFootprint]) })
+}
+
+func TestPathsAgreeOnEachFlippedBitAndEachCut(t *testing.T) {
+	w := newTwins(t)
+	for _, packet := range seeds(t) {
+		for i := range packet {
+			w.compare(t, packet[:i], resolver)
+			for bit := range 8 {
+				packet[i] ^= 1 << bit
+				w.compare(t, packet, resolver)
+				packet[i] ^= 1 << bit
 			}
-			return
 		}
-		full.exchange = exchange{source: source}
-		want, _ := full.respondInFull(nil, packet)
-		if a, b := unpack(t, got), unpack(t, want); !bytes.Equal(pack(t, a), pack(t, b)) {
-			t.Fatalf("the paths differ:\n%v\n%v", a, b)
-		}
-		if len(got) > full.edns.replyLimit() {
-			t.Fatalf("a reply of %d bytes is over the client's limit", len(got))
-		}
-		if a, b := outcomes(both), outcomes(full); a != b {
-			t.Fatalf("the paths counted %v and %v", a, b)
-		}
-	})
+	}
 }
 
 // outcomes takes and clears a responder's counts, less those of ignored packets.
