@@ -72,6 +72,9 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newServeCommand(), newCheckCommand(), newExplainCommand(), newInitCommand(), newSchemaCommand(), newVersionCommand(),
+		newStatusCommand(),
+		newDrainCommand(),
+		newDemoCommand(),
 	)
 	return root
 }
