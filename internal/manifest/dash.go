@@ -74,13 +74,14 @@ func (m *mpd) walk(e *element, parent base) {
 			m.usesDocument = m.usesDocument || !current.declared
 		}
 	}
+	final := !hasBaseURLBelow(e)
 	for _, child := range e.children {
 		switch child.name {
 		case "BaseURL":
 		case "Location", "PatchLocation", "ContentSteering":
 			m.location(child)
 		case "SegmentTemplate", "SegmentList", "SegmentBase":
-			m.segments(child, current, !m.steer || !hasBaseURLBelow(e))
+			m.segments(child, current, final)
 			m.walk(child, current)
 		default:
 			m.walk(child, current)
