@@ -8,6 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/ucdn/ucdn/internal/answer"
 	"github.com/ucdn/ucdn/internal/config"
 	"github.com/ucdn/ucdn/internal/diag"
 	"github.com/ucdn/ucdn/internal/node"
@@ -36,6 +37,7 @@ func (o *Options) readConfig(watched *watchList) (*config.Config, error) {
 func (d *Daemon) prepare(cfg *config.Config, watched *watchList) (*generation, error) {
 	var report diag.Report
 	watched.add(cfg.Files()...)
+	watched.add(answer.StageFiles(cfg)...)
 	g := &generation{config: cfg, inputs: d.readInputs(cfg, watched, &report)}
 	g.documents = d.parts.keeper.Load(cfg, &report)
 	for _, part := range d.parts.followers {
