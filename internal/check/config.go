@@ -3,6 +3,7 @@ package check
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/ucdn/ucdn/capacity"
 	"github.com/ucdn/ucdn/internal/config"
+	"github.com/ucdn/ucdn/internal/coverage"
 	"github.com/ucdn/ucdn/internal/daemon"
 )
 
@@ -26,12 +28,13 @@ func Config(ctx context.Context, path string) Result {
 	if err != nil {
 		return Result{Err: err}
 	}
+	covered := coverage.Build(inspection.Inputs, inspection.Table)
 	limits, unmeasured := describeLimits(inspection)
 	result := Result{
 		Warnings: slices.Concat(inspection.Warnings, unmeasured, loops(inspection)),
-		Err:      inspection.FetchError,
+		Err:      errors.Join(inspection.FetchError, covered.Err()),
 	}
-	for _, section := range []string{limits, describeSupport(inspection)} {
+	for _, section := range []string{covered.String(), limits, describeSupport(inspection)} {
 		if section = strings.TrimSpace(section); section != "" && len(inspection.Config.DCDNs) > 0 {
 			result.Text += section + "\n\n"
 		}
