@@ -57,6 +57,7 @@ func parse(name string, data []byte, report *diag.Report) (jsondoc.Node, bool) {
 type decoder struct {
 	result     Advertisement
 	valueBytes int
+	footprints footprintjson.Decoder
 	limits     []placedLimit
 	sources    map[string]map[string]Metric // by source ID and metric name
 	successors []object                     // later versions of FCI.CapacityLimits
@@ -166,6 +167,6 @@ func (d *decoder) add(capabilityType string, item object) {
 	default:
 		capability.Supports = readSupports(capabilityType, value)
 	}
-	capability.Footprints = footprintjson.Decode(item.get("footprints"))
+	capability.Footprints = d.footprints.Decode(item.get("footprints"))
 	d.result.Capabilities = append(d.result.Capabilities, capability)
 }

@@ -22,6 +22,8 @@ type atlas struct {
 // hides what lower layers say and is reported as unknown.
 const nowhere = "zz"
 
+var emptyAtlas = newAtlasBuilder().atlas
+
 func (a *atlas) place(id uint32) Place {
 	if a.places[id].Country == nowhere {
 		return Place{ASN: a.places[id].ASN}

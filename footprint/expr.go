@@ -1,6 +1,8 @@
 package footprint
 
 import (
+	"cmp"
+
 	"github.com/ucdn/ucdn/internal/geotext"
 	"github.com/ucdn/ucdn/mel"
 )
@@ -88,44 +90,68 @@ func (w *resolution) expression(f *Footprint, program *mel.Program, sources []So
 }
 
 func (w *resolution) term(term mel.Term, geo *Geo) outcome {
+	switch {
+	case w.budget.exhausted():
+		return exactly(nobody)
+	case term.Op == mel.InPrefixes:
+		return exactly(NewSet(term.Prefixes...))
+	case term.Op == mel.Leaf:
+		return w.leaf(term, geo, false)
+	case term.Op == mel.Not && term.Terms[0].Op == mel.Leaf:
+		return w.leaf(term.Terms[0], geo, true)
+	case term.Op == mel.Not:
+		return w.charge(w.term(term.Terms[0], geo).not())
+	}
 	operands := make([]outcome, len(term.Terms))
 	for i, operand := range term.Terms {
 		operands[i] = w.term(operand, geo)
 	}
-	switch term.Op {
-	case mel.And:
-		return fold(operands, exactly(everybody), outcome.and)
-	case mel.Or:
-		return fold(operands, exactly(nobody), outcome.or)
-	case mel.Not:
-		return operands[0].not()
-	case mel.InPrefixes:
-		return exactly(NewSet(term.Prefixes...))
-	default:
-		return w.leaf(term, geo)
+	none, join := exactly(everybody), outcome.and
+	if term.Op == mel.Or {
+		none, join = exactly(nobody), outcome.or
 	}
+	return fold(operands, none, func(a, b outcome) outcome {
+		if w.budget.exhausted() {
+			return none
+		}
+		return w.charge(join(a, b))
+	})
+}
+
+func (w *resolution) charge(o outcome) outcome {
+	if w.budget.steps += o.canBeTrue.edges() + o.canFail.edges(); o.notTrue != nil {
+		w.budget.steps += o.notTrue.edges()
+	}
+	return o
 }
 
 type leafKey struct {
-	text  string
-	atlas *atlas
+	text    string
+	negated bool
+	atlas   *atlas
 }
 
-func (w *resolution) leaf(term mel.Term, geo *Geo) outcome {
-	used := attributesUsed(term.Leaf)
+// leaf caches negations too: many expressions exclude the same large country.
+func (w *resolution) leaf(term mel.Term, geo *Geo, negated bool) outcome {
+	used, atlas := attributesUsed(term.Leaf), emptyAtlas
 	switch {
 	case term.Leaf.Uses()&perRequest != 0 || used&^geo.known() != 0:
 		return outcome{canBeTrue: everybody, notTrue: everybody, canFail: mayFail(term.Leaf)}
-	case used == 0:
-		return evaluateEverywhere(term.Leaf, newAtlasBuilder().atlas)
+	case used != 0:
+		atlas = geo.atlasFor(used)
 	}
-	atlas := geo.atlasFor(used)
-	return w.leaves.get(leafKey{term.Leaf.String(), atlas}, func() outcome {
-		if term.ASN != 0 {
+	result := w.leaves.get(leafKey{term.Leaf.String(), negated, atlas}, func() outcome {
+		switch {
+		case negated:
+			return w.leaf(term, geo, false).not()
+		case term.ASN != 0:
 			return exactly(atlas.setOf(geotext.FormatASN(term.ASN)))
 		}
+		w.budget.steps += stepsPerEvaluation * len(atlas.places)
 		return evaluateEverywhere(term.Leaf, atlas)
 	})
+	w.budget.keep(result.canBeTrue, result.canFail, cmp.Or(result.notTrue, nobody))
+	return result
 }
 
 // mayFail assumes that a test of the request can fail for anybody. A test that

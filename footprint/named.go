@@ -130,7 +130,7 @@ func suggestURI(uri string, known *catalog) string {
 
 func (w *resolution) broken(f *Footprint, format string, args ...any) *node {
 	w.report.Errorf("%s", placed(f, format, args...))
-	return w.unknown()
+	return unknownNode
 }
 
 func (w *resolution) namedFootprint(from *Footprint, named *Named) *node {

@@ -1,6 +1,7 @@
 package footprint
 
 import (
+	"math"
 	"sync"
 
 	"github.com/ucdn/ucdn/mel"
@@ -38,6 +39,11 @@ type node struct {
 	tiersOnce sync.Once
 	tiers     []Tier
 }
+
+var (
+	unknownNode   = &node{kind: kindUnknown, verdict: verdict{nobody, nobody, everybody}}
+	everybodyNode = &node{id: math.MaxUint64, kind: kindAllOf, verdict: certain(everybody)}
+)
 
 // verdict is what a footprint says of each address; see [Coverage].
 type verdict struct{ sure, maybe, unknown *Set }

@@ -19,6 +19,7 @@ const maxEvaluations = 1000
 type resolution struct {
 	*Resolver
 	ctx    Context
+	budget *budget
 	report diag.Report
 
 	named   map[*Named]*node
@@ -34,16 +35,15 @@ func (w *resolution) warnf(f *Footprint, format string, args ...any) {
 	w.report.Warnf("%s", placed(f, format, args...))
 }
 
-func (w *resolution) unknown() *node {
-	return w.node(nodeKey{kind: kindUnknown}, func(n *node) { n.unknown = everybody })
-}
-
 func (w *resolution) cannotEvaluate(f *Footprint, format string, args ...any) *node {
 	w.warnf(f, "cannot be evaluated: "+format, args...)
-	return w.unknown()
+	return unknownNode
 }
 
 func (w *resolution) list(list []Footprint) *node {
+	if len(list) == 0 {
+		return everybodyNode
+	}
 	byType := map[string][]*node{}
 	var terms []*node
 	for i := range list {
@@ -54,16 +54,13 @@ func (w *resolution) list(list []Footprint) *node {
 			terms = append(terms, n)
 		}
 	}
-	if w.ctx.CombineAny && len(list) > 0 {
+	if w.ctx.CombineAny {
 		return w.bounded(&list[0], w.join(kindAnyOf, terms))
 	}
 	if v4, v6 := byType[TypeIPv4CIDR], byType[TypeIPv6CIDR]; len(v4) > 0 && len(v6) > 0 {
 		terms = append(terms, w.join(kindAnyOf, []*node{w.narrow(&list[0], v4), w.narrow(&list[0], v6)}))
 	} else {
 		terms = slices.Concat(terms, v4, v6)
-	}
-	if len(list) == 0 {
-		return w.join(kindAllOf, nil)
 	}
 	return w.bounded(&list[0], w.narrow(&list[0], terms))
 }
@@ -98,11 +95,16 @@ func (w *resolution) parent(key nodeKey, children []*node) *node {
 		verdicts := make([]verdict, len(children))
 		for i, child := range children {
 			verdicts[i] = child.verdict
+			if len(children) > 1 {
+				w.budget.steps += child.sure.edges() + child.maybe.edges() + child.unknown.edges()
+			}
 			n.evaluations = min(n.evaluations+child.evaluations, maxEvaluations+1)
 		}
-		if key.kind == kindAllOf {
+		switch {
+		case w.budget.exhausted():
+		case key.kind == kindAllOf:
 			n.verdict = fold(verdicts, certain(everybody), verdict.and)
-		} else {
+		default:
 			n.verdict = fold(verdicts, certain(nobody), verdict.or)
 		}
 	})

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"slices"
 	"strings"
+
+	"github.com/ucdn/ucdn/internal/diag"
 )
 
 // Resolver turns footprints into coverage. It remembers results by content, so
@@ -26,8 +28,27 @@ type Resolver struct {
 // narrow each other, except that IPv4 and IPv6 CIDRs join. An empty list
 // matches every client.
 func (r *Resolver) Resolve(list []Footprint, ctx Context) *Coverage {
-	walk := resolution{Resolver: r, ctx: ctx}
+	return r.resolve(list, ctx, newBudget())
+}
+
+// ResolveAll resolves the lists of one advertisement. They share the limits on
+// memory and work that Resolve gives to one list, so that no partner can
+// exhaust the process. A list that is over the limits cannot be evaluated.
+func (r *Resolver) ResolveAll(lists [][]Footprint, ctx Context) []*Coverage {
+	coverages, shared := make([]*Coverage, len(lists)), newBudget()
+	for i, list := range lists {
+		coverages[i] = r.resolve(list, ctx, shared)
+	}
+	return coverages
+}
+
+func (r *Resolver) resolve(list []Footprint, ctx Context, budget *budget) *Coverage {
+	walk := resolution{Resolver: r, ctx: ctx, budget: budget}
 	root := walk.list(list)
+	if budget.exhausted() && len(list) > 0 {
+		walk.report = diag.Report{} // what was found since then is not true
+		root = walk.cannotEvaluate(&list[0], "the footprints are over the limit of %d address ranges or %d steps in all", maxKeptEdges/2, maxSteps)
+	}
 	problems, err := walk.report.Warnings(), walk.report.Err()
 	if err != nil {
 		problems = slices.Concat(strings.Split(err.Error(), "\n"), problems)
@@ -79,14 +100,23 @@ func hashNodes(nodes []*node) [sha256.Size]byte {
 	return sha256.Sum256(data)
 }
 
-// node returns the node for key, which fill completes if it is new.
-func (r *Resolver) node(key nodeKey, fill func(*node)) *node {
-	return r.nodes.get(key, func() *node {
-		r.lastID++
-		n := &node{id: r.lastID, kind: key.kind, label: key.label, depth: key.depth, geo: key.geo, verdict: certain(nobody)}
+// node returns the node for key, which fill completes if it is new. Over
+// budget it gives a stand-in, and keeps nothing that may be half built.
+func (w *resolution) node(key nodeKey, fill func(*node)) *node {
+	if w.budget.exhausted() {
+		return unknownNode
+	}
+	n := w.nodes.get(key, func() *node {
+		w.lastID++
+		n := &node{id: w.lastID, kind: key.kind, label: key.label, depth: key.depth, geo: key.geo, verdict: certain(nobody)}
 		fill(n)
 		return n
 	})
+	if w.budget.keep(n.sure, n.maybe, n.unknown); w.budget.exhausted() {
+		w.nodes.forget(key)
+		return unknownNode
+	}
+	return n
 }
 
 // cache keeps an entry until it has gone unused between two sweeps.
@@ -108,3 +138,5 @@ func (c *cache[K, V]) get(key K, build func() V) V {
 }
 
 func (c *cache[K, V]) sweep() { c.used, c.idle = nil, c.used }
+
+func (c *cache[K, V]) forget(key K) { delete(c.used, key) }

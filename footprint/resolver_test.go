@@ -166,6 +166,34 @@ func TestWorkPerRequestIsBounded(t *testing.T) {
 	})
 }
 
+// A few kilobytes of expressions can each stand for a copy of a large country.
+func TestOneAdvertisementCannotExhaustMemory(t *testing.T) {
+	var feed strings.Builder
+	for i := range uint32(1 << 16) {
+		fmt.Fprintf(&feed, "%s,US\n", addr4(10<<24+2*i))
+	}
+	ctx := footprint.Context{Geo: geofeed(t, feed.String())}
+	lists := make([][]footprint.Footprint, 400)
+	for i := range lists {
+		lists[i] = list(t, object("expr", fmt.Sprintf("ep.country == 'us' or ep.ipv4addr == '%s'", addr4(uint32(i)))))
+	}
+	var resolver footprint.Resolver
+	coverages := resolver.ResolveAll(append(lists, nil), ctx)
+	first, last := coverages[0], coverages[len(lists)-1]
+	if !first.Sure.Contains(ip("10.0.0.2")) || len(first.Problems) > 0 {
+		t.Errorf("the first list: %v", first.Problems)
+	}
+	wantProblem(t, last.Problems, "cannot be evaluated: the footprints are over the limit of 25000000 address ranges")
+	wantSet(t, "Sure", last.Sure, "")
+	wantSet(t, "Unknown", last.Unknown, everybody)
+	wantSet(t, "no footprints", coverages[len(lists)].Sure, everybody)
+	for i, alone := range lists[370:390] {
+		if !resolver.Resolve(alone, ctx).Sure.Contains(addr4(uint32(370 + i))) {
+			t.Errorf("list %d stayed refused for another advertisement", 370+i)
+		}
+	}
+}
+
 func TestEqualFootprintsAreCompiledOnce(t *testing.T) {
 	var resolver footprint.Resolver
 	ctx := footprint.Context{Geo: world(t)}

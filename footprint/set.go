@@ -35,6 +35,8 @@ func (s *Set) V6() []Addr6 { return s.v6 }
 // Empty reports whether the set holds no address.
 func (s *Set) Empty() bool { return len(s.v4) == 0 && len(s.v6) == 0 }
 
+func (s *Set) edges() int { return len(s.v4) + len(s.v6) }
+
 func (s *Set) full() bool {
 	return slices.Equal(s.v4, everybody.v4) && slices.Equal(s.v6, everybody.v6)
 }

@@ -110,16 +110,19 @@ func resolvePartner(dcdn router.DCDN, geo *footprint.Geo, resolver *footprint.Re
 	}
 	ctx := dcdn.Footprints
 	ctx.Geo = geo
+	var lists [][]footprint.Footprint
+	for _, capability := range dcdn.Advertisement.Capabilities {
+		lists = append(lists, capability.Footprints)
+	}
 	for _, ctx.Namespace = range names {
-		for _, capability := range dcdn.Advertisement.Capabilities {
-			coverage := resolver.Resolve(capability.Footprints, ctx)
+		for i, coverage := range resolver.ResolveAll(lists, ctx) {
 			p.faults.AddWarnings(coverage.Problems)
 			if err := coverage.Err(); err != nil {
 				for line := range strings.SplitSeq(err.Error(), "\n") {
 					p.faults.Errorf("%s", line)
 				}
 			}
-			p.addOffer(capability, coverage)
+			p.addOffer(dcdn.Advertisement.Capabilities[i], coverage)
 		}
 	}
 	return p

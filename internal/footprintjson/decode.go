@@ -11,7 +11,7 @@ import (
 	"github.com/ucdn/ucdn/internal/jsondoc"
 )
 
-// The limits of one list of footprints, or of one document of named footprints.
+// The limits of one document.
 const (
 	maxObjects     = 200_000
 	maxPrefixes    = 10_000_000
@@ -32,23 +32,24 @@ var knownTypes = []string{
 // The named-footprints draft itself writes "country" for countrycode.
 var typeAliases = map[string]string{"country": footprint.TypeCountry, "subdivision": footprint.TypeSubdivision}
 
-// decoder counts what has been read against the limits.
-type decoder struct {
+// Decoder counts all that it reads against the limits, so use one for a whole
+// document. The zero value is ready to use.
+type Decoder struct {
 	objects, prefixes, values, expressions, named int
 	exhausted                                     bool
 }
 
 // Decode reads the footprints of a capability, which narrow each other.
-func Decode(list jsondoc.Node) []footprint.Footprint { return new(decoder).narrowing(list) }
+func Decode(list jsondoc.Node) []footprint.Footprint { return new(Decoder).Decode(list) }
 
 // DecodeAlternatives reads footprints of which any one may match, as those of
 // a location rule in metadata.
 func DecodeAlternatives(list jsondoc.Node) []footprint.Footprint {
-	return new(decoder).list(list, 0)
+	return new(Decoder).list(list, 0)
 }
 
 // admit counts one more of something, and reports the first that is too many.
-func (d *decoder) admit(at jsondoc.Node, count *int, limit int, what string) bool {
+func (d *Decoder) admit(at jsondoc.Node, count *int, limit int, what string) bool {
 	if *count++; *count > limit && !d.exhausted {
 		d.exhausted = true
 		at.Errorf("more than the limit of %d %s", limit, what)
@@ -56,7 +57,8 @@ func (d *decoder) admit(at jsondoc.Node, count *int, limit int, what string) boo
 	return !d.exhausted
 }
 
-func (d *decoder) narrowing(list jsondoc.Node) []footprint.Footprint {
+// Decode is the function [Decode] with the limits shared between calls.
+func (d *Decoder) Decode(list jsondoc.Node) []footprint.Footprint {
 	footprints := d.list(list, 0)
 	has := func(footprintType string) bool {
 		return slices.ContainsFunc(footprints, func(f footprint.Footprint) bool { return f.Type == footprintType })
@@ -67,7 +69,7 @@ func (d *decoder) narrowing(list jsondoc.Node) []footprint.Footprint {
 	return footprints
 }
 
-func (d *decoder) list(list jsondoc.Node, depth int) []footprint.Footprint {
+func (d *Decoder) list(list jsondoc.Node, depth int) []footprint.Footprint {
 	var footprints []footprint.Footprint
 	for item := range list.Items() {
 		if !d.admit(item, &d.objects, maxObjects, "footprint objects") {
@@ -80,7 +82,7 @@ func (d *decoder) list(list jsondoc.Node, depth int) []footprint.Footprint {
 	return footprints
 }
 
-func (d *decoder) footprint(object jsondoc.Node, depth int) footprint.Footprint {
+func (d *Decoder) footprint(object jsondoc.Node, depth int) footprint.Footprint {
 	object.Unknown("footprint-type", "footprint-value", "footprint-values", "footprint-source", "footprint-sources")
 	typeNode := object.Require("footprint-type")
 	f := footprint.Footprint{
@@ -121,7 +123,7 @@ func canonicalType(text string) string {
 	return text
 }
 
-func (d *decoder) members(values jsondoc.Node, depth int) []footprint.Footprint {
+func (d *Decoder) members(values jsondoc.Node, depth int) []footprint.Footprint {
 	if depth == maxUnionDepth {
 		values.Errorf("unions are nested deeper than the limit of %d levels", maxUnionDepth)
 		return nil

@@ -11,7 +11,7 @@ import (
 
 // DecodeNamespaces reads a document of named footprints: an array of namespaces.
 func DecodeNamespaces(list jsondoc.Node) []footprint.Namespace {
-	var d decoder
+	var d Decoder
 	var namespaces []footprint.Namespace
 	seen := map[string]bool{}
 	if !list.Exists() {
@@ -38,12 +38,12 @@ func DecodeNamespaces(list jsondoc.Node) []footprint.Namespace {
 // DecodeNamed reads one named footprint, as its footprint-uri serves it. A
 // bare footprint object counts as the definition of one without a name.
 func DecodeNamed(object jsondoc.Node) footprint.Named {
-	var d decoder
+	var d Decoder
 	if object = unwrap(object); !object.Object() {
 		return footprint.Named{}
 	}
 	if object.Get("footprint-value", "footprint-values").Exists() {
-		return footprint.Named{Definition: d.narrowing(object)}
+		return footprint.Named{Definition: d.Decode(object)}
 	}
 	return d.namedFootprint(object, map[string]bool{}, 1)
 }
@@ -56,7 +56,7 @@ func unwrap(object jsondoc.Node) jsondoc.Node {
 	return object
 }
 
-func (d *decoder) namespace(object jsondoc.Node) footprint.Namespace {
+func (d *Decoder) namespace(object jsondoc.Node) footprint.Namespace {
 	object.Unknown("footprint-namespace", "footprint-type", "footprints")
 	namespace := footprint.Namespace{Name: decodeURI(object.Require("footprint-namespace"))}
 	switch kind := object.Get("footprint-type"); strings.ToLower(kind.Text()) {
@@ -72,7 +72,7 @@ func (d *decoder) namespace(object jsondoc.Node) footprint.Namespace {
 	return namespace
 }
 
-func (d *decoder) namedList(list jsondoc.Node, taken map[string]bool, depth int) []footprint.Named {
+func (d *Decoder) namedList(list jsondoc.Node, taken map[string]bool, depth int) []footprint.Named {
 	var footprints []footprint.Named
 	for item := range list.Items() {
 		if depth > maxNamedDepth {
@@ -89,7 +89,7 @@ func (d *decoder) namedList(list jsondoc.Node, taken map[string]bool, depth int)
 	return footprints
 }
 
-func (d *decoder) namedFootprint(object jsondoc.Node, taken map[string]bool, depth int) footprint.Named {
+func (d *Decoder) namedFootprint(object jsondoc.Node, taken map[string]bool, depth int) footprint.Named {
 	object.Unknown("footprint-name", "footprint-uri", "footprint-expires", "footprint-def", "subfootprints", "footprints")
 	definition := object.Get("footprint-def")
 	named := footprint.Named{
@@ -101,7 +101,7 @@ func (d *decoder) namedFootprint(object jsondoc.Node, taken map[string]bool, dep
 		object.Errorf(`"footprint-name" is missing`)
 	}
 	if !isEmptyObject(definition) {
-		named.Definition = d.narrowing(definition)
+		named.Definition = d.Decode(definition)
 	}
 	// The draft defines subfootprints, and its example writes footprints.
 	for _, key := range []string{"subfootprints", "footprints"} {

@@ -13,7 +13,7 @@ import (
 
 const otherFamily geotext.Guess = "is of the other address family"
 
-func (d *decoder) cidrs(values jsondoc.Node, ipv4 bool) footprint.Prefixes {
+func (d *Decoder) cidrs(values jsondoc.Node, ipv4 bool) footprint.Prefixes {
 	var prefixes footprint.Prefixes
 	if count := min(bytes.Count(values.Raw(), []byte("/")), maxPrefixes); ipv4 {
 		prefixes.Grow(count, 0)
@@ -68,7 +68,7 @@ func (t guessTally) unlisted() int {
 	return total
 }
 
-func (d *decoder) programs(values jsondoc.Node) []*mel.Program {
+func (d *Decoder) programs(values jsondoc.Node) []*mel.Program {
 	var programs []*mel.Program
 	for item := range values.Items() {
 		if !d.admit(item, &d.expressions, maxExpressions, "expressions") {
@@ -91,7 +91,7 @@ func (d *decoder) programs(values jsondoc.Node) []*mel.Program {
 	return programs
 }
 
-func (d *decoder) texts(values jsondoc.Node, footprintType string) []string {
+func (d *Decoder) texts(values jsondoc.Node, footprintType string) []string {
 	read := decodeURI
 	switch footprintType {
 	case footprint.TypeASN:
