@@ -72,6 +72,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.AddCommand(
 		newServeCommand(), newCheckCommand(), newExplainCommand(), newInitCommand(), newSchemaCommand(), newVersionCommand(),
+		newMELCommand(),
 		newStatusCommand(),
 		newDrainCommand(),
 		newDemoCommand(),
