@@ -51,6 +51,7 @@ func (s *Server) Handler() http.Handler {
 	route("/metrics", reading, methods{http.MethodGet: s.metricsHandler().ServeHTTP})
 	route("/v1/status", reading, methods{http.MethodGet: s.serveStatus})
 	route("/v1/history", reading, methods{http.MethodGet: s.serveHistory})
+	route("/v1/coverage", reading, methods{http.MethodGet: s.serveCoverage})
 	route("/v1/explain", reading, methods{http.MethodGet: s.serveExplanation})
 	route("/v1/drains/{dcdn}", changing, methods{http.MethodPut: s.serveDrain, http.MethodDelete: s.serveDrain})
 	if s.wiring.Demo != nil {
@@ -112,6 +113,10 @@ func (s *Server) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s *Server) serveStatus(w http.ResponseWriter, _ *http.Request) { writeJSON(w, s.status()) }
+
+func (s *Server) serveCoverage(w http.ResponseWriter, _ *http.Request) {
+	writeJSON(w, s.current.Load().coverage())
+}
 
 func (s *Server) serveHistory(w http.ResponseWriter, r *http.Request) {
 	since, err := strconv.ParseInt(cmp.Or(r.URL.Query().Get("since"), "0"), 10, 64)

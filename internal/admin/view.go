@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/ucdn/ucdn/internal/coverage"
 	"github.com/ucdn/ucdn/internal/node"
 )
 
@@ -16,11 +17,20 @@ type view struct {
 	compiled time.Time
 
 	warnings func() map[string][]string // by dCDN
+	coverage func() []Coverage
+}
+
+// Coverage is the clients for whom one dCDN is a candidate.
+type Coverage struct {
+	Name string `json:"name"`
+	coverage.Size
+	Countries []coverage.Country `json:"countries"`
 }
 
 func newView(state *node.State, rules *access) *view {
 	v := &view{State: state, access: rules, compiled: time.Now()}
 	v.warnings = sync.OnceValue(v.findWarnings)
+	v.coverage = sync.OnceValue(v.measureCoverage)
 	return v
 }
 
@@ -34,6 +44,15 @@ func (v *view) findWarnings() map[string][]string {
 			}
 		}
 		all[dcdn.Name] = warnings
+	}
+	return all
+}
+
+func (v *view) measureCoverage() []Coverage {
+	all := make([]Coverage, len(v.Config.DCDNs))
+	for i, dcdn := range v.Config.DCDNs {
+		set := v.Table.Coverage(dcdn.Name)
+		all[i] = Coverage{Name: dcdn.Name, Size: coverage.Measure(set), Countries: coverage.ByCountry(v.Inputs.Geo, set)}
 	}
 	return all
 }

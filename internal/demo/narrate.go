@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"net"
 	"net/netip"
 	"strings"
@@ -36,7 +37,8 @@ Try these in another terminal, as viewers in the US, Japan and Britain:
   ucdn status --admin %[2]s
   %[13]s=%[3]s ucdn drain --admin %[2]s --for 20s beta
 
-Viewers a second, and each dCDN's usage as a part of its hard limit. Ctrl-C stops.
+Below: viewers a second, and usage as a part of the hard limit (! is over soft).
+Ctrl-C stops.
 `, host, at.admin, token, dnsHost, dnsPort, american, japanese, at.http, videoURI, at.api, briton, url, admin.TokenVariable)
 }
 
@@ -84,14 +86,18 @@ func row(status admin.Status) string {
 			events = append(events, dcdn.Name+" "+event)
 		}
 	}
-	return strings.TrimRight(fmt.Sprintf("%s  %6.0f/s  %s", line, status.FallbackRate, strings.Join(events, "; ")), " ")
+	return strings.TrimRight(fmt.Sprintf("%s  %6.0f/s  %s", line, status.FallbackRate, strings.Join(events, ", ")), " ")
 }
 
 func usage(dcdn admin.DCDN) string {
 	if len(dcdn.Limits) == 0 || dcdn.Limits[0].Reading == nil {
-		return "-"
+		return "- "
 	}
-	return fmt.Sprintf("%.0f%%", 100**dcdn.Limits[0].Reading/dcdn.Limits[0].Hard)
+	limit, mark := dcdn.Limits[0], " "
+	if *limit.Reading > limit.Soft {
+		mark = "!"
+	}
+	return fmt.Sprintf("%.0f%%%s", *limit.Reading/limit.Hard*100, mark)
 }
 
 func eventAt(dcdn admin.DCDN) string {
@@ -99,8 +105,8 @@ func eventAt(dcdn admin.DCDN) string {
 		return ""
 	}
 	for _, limit := range dcdn.Limits {
-		if dcdn.State == admin.Shedding && limit.Share < 1 && limit.Reading != nil && *limit.Reading > limit.Soft {
-			return fmt.Sprintf("is over soft, sheds %.0f%%", 100*(1-limit.Share))
+		if dcdn.State == admin.Shedding && limit.Share < 1 {
+			return fmt.Sprintf("sheds %.0f%%", math.Ceil(100*(1-limit.Share)))
 		}
 	}
 	return "is " + string(dcdn.State)

@@ -81,7 +81,7 @@ func cdn(name string, countries, prefixes []string, limits ...simdcdn.Limit) sim
 }
 
 const (
-	matchPeriod = 50 * time.Second
+	matchPeriod = 40 * time.Second
 	matchPeak   = 3.5 // times the quiet audience; enough to exceed alpha's hard limit
 
 	crowdLength = 25 * time.Second

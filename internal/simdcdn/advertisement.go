@@ -29,7 +29,7 @@ func (c *CDN) advertisement() object {
 		c.capability("FCI.RedirectionMode", object{"redirection-modes": []string{"DNS-I", "HTTP-I"}}),
 		c.capability("FCI.RedirectTarget", object{
 			"dns-target":  object{"host": "edge." + c.spec.Name + ".example"},
-			"http-target": object{"host": c.address, "include-redirecting-host": true},
+			"http-target": object{"host": c.address, "scheme": "http", "include-redirecting-host": true},
 		}),
 		c.capability("FCI.Telemetry", object{"sources": []object{{"id": Source, "type": "generic", "metrics": metrics}}}),
 	}

@@ -11,7 +11,7 @@ function scaled(value) {
 
 export const compact = (value) => scaled(value).join("");
 
-export const rate = (value) => compact(value >= 10 ? Math.round(value) : value);
+export const rate = (value) => compact(Number(value.toFixed(value >= 10 ? 0 : 1)));
 
 // quantity writes a value in the unit of a limit type.
 export function quantity(value, type) {
