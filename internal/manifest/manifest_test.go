@@ -118,7 +118,7 @@ func TestResolveAgreesWithNetURL(t *testing.T) {
 		ref := rapid.SampledFrom([]string{"", "/", "//h.example/", "https://h.example/"}).Draw(t, "start") +
 			strings.Join(segments.Draw(t, "path"), "/") + rapid.SampledFrom([]string{"", "?q=/../", "#f"}).Draw(t, "tail")
 		base, _ := split("http://v.example/x/y/m?t")
-		a, _ := base.resolve(ref)
+		a, _ := resolve(base, ref)
 		want, err := (&url.URL{Scheme: "http", Host: "v.example", Path: "/x/y/m", RawQuery: "t"}).Parse(ref)
 		if err != nil {
 			t.Fatal(err)

@@ -57,10 +57,10 @@ func isScheme(s string) bool {
 	return true
 }
 
-// resolve resolves ref against base, by RFC 3986 section 5.2. A reference
+// resolve reads ref against base, by RFC 3986 section 5.2. A reference
 // that follows its base stays right when the base moves under a path prefix;
 // one that starts from the root, or climbs above it, does not.
-func (base address) resolve(ref string) (a address, follows bool) {
+func resolve(base address, ref string) (a address, follows bool) {
 	a, absolute := split(ref)
 	switch {
 	case absolute:
@@ -144,7 +144,7 @@ func site(authority string) string {
 	return strings.TrimSuffix(strings.ToLower(authority), ".")
 }
 
-// resolve is address.resolve within the limits. Past them it sets r.err and
+// resolve resolves ref within the limits. Past them it sets r.err and
 // gives addresses that are nobody's.
 func (r *resolver) resolve(base address, ref string) (a address, follows bool) {
 	// Both templates resolve each URI.
@@ -156,7 +156,7 @@ func (r *resolver) resolve(base address, ref string) (a address, follows bool) {
 	case r.bytes > 2*MaxOutput:
 		r.err = errTooLarge
 	default:
-		return base.resolve(ref)
+		return resolve(base, ref)
 	}
 	return address{opaque: true}, true
 }
