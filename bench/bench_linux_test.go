@@ -42,7 +42,7 @@ func TestWorldIsReproducibleAndKnowsItsOwners(t *testing.T) {
 
 func TestWrongAnswersAreCounted(t *testing.T) {
 	testkit.Need(t, "taskset")
-	c := &comparison{protocol: &httpProtocol, dir: t.TempDir(), world: &world{clients: make([]client, clientCount)}}
+	c := &comparison{options: options{timeout: testkit.Patience}, protocol: &httpProtocol, dir: t.TempDir(), world: &world{clients: make([]client, clientCount)}}
 	for i := range c.world.clients {
 		c.world.clients[i] = client{netip.MustParseAddr("192.0.2.1"), []int{0, nobody}[i%2]}
 	}
@@ -79,7 +79,7 @@ func TestWholeRun(t *testing.T) {
 		t.Skip("needs two cores")
 	}
 	var out strings.Builder
-	err := run(t.Context(), options{ucdn: testkit.Binary(t), prefixes: 500, seed: 1, rounds: 1, duration: 50 * time.Millisecond, replacements: 1}, &out)
+	err := run(t.Context(), options{ucdn: testkit.Binary(t), prefixes: 500, seed: 1, rounds: 1, duration: 50 * time.Millisecond, timeout: testkit.Patience, replacements: 1}, &out)
 	if err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}

@@ -12,9 +12,8 @@ import (
 )
 
 const (
-	// replyPatience is how long a request may take before it counts as lost.
-	replyPatience = time.Second
-	replySize     = 1024
+	replySize   = 1024
+	expireEvery = 100 * time.Millisecond
 )
 
 // result is one measurement.
@@ -81,7 +80,7 @@ func (s *server) measure(ctx context.Context, rate float64, duration time.Durati
 			l.sendDue(now)
 		}
 		l.receive()
-		if now-checked > replyPatience/10 {
+		if now-checked > expireEvery {
 			checked = now
 			if err := errors.Join(ctx.Err(), l.expire(now)); err != nil {
 				return result{}, err
@@ -170,7 +169,7 @@ func (l *load) receive() {
 // reply cannot be taken for the next one.
 func (l *load) expire(now time.Duration) error {
 	for i, lane := range l.lanes {
-		if lane.busy && now-lane.sent > replyPatience {
+		if lane.busy && now-lane.sent > l.timeout {
 			l.failed++
 			if err := errors.Join(l.connect(int32(i)), unix.Close(lane.socket)); err != nil {
 				return err

@@ -16,11 +16,11 @@ import (
 )
 
 type options struct {
-	ucdn, only       string
-	prefixes, rounds int
-	seed             uint64
-	duration         time.Duration
-	replacements     int
+	ucdn, only        string
+	prefixes, rounds  int
+	seed              uint64
+	duration, timeout time.Duration
+	replacements      int
 }
 
 func main() {
@@ -35,6 +35,7 @@ func main() {
 	flag.Uint64Var(&o.seed, "seed", 1, "the seed of the map and the clients")
 	flag.IntVar(&o.rounds, "rounds", 3, "rounds of which the median is reported")
 	flag.DurationVar(&o.duration, "duration", 3*time.Second, "the length of one measurement")
+	flag.DurationVar(&o.timeout, "timeout", time.Second, "how long a request may take before it counts as lost")
 	flag.IntVar(&o.replacements, "replacements", 10, "how often the table is replaced under load, once a second")
 	flag.Parse()
 	if flag.NArg() > 0 || o.only != "" && o.only != "dns" && o.only != "http" || o.prefixes < dcdnCount || o.rounds < 1 || o.duration <= 0 {

@@ -85,7 +85,7 @@ func (s *server) routes(c client) bool {
 		return false
 	}
 	defer conn.Close()
-	_ = conn.SetDeadline(time.Now().Add(replyPatience))
+	_ = conn.SetDeadline(time.Now().Add(s.timeout))
 	_, err = conn.Write(s.protocol.appendRequest(nil, c.addr))
 	reply := make([]byte, 0, replySize)
 	for err == nil && len(reply) < replySize && (len(reply) == 0 || !s.protocol.isComplete(reply)) {

@@ -10,9 +10,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// batchesPerTurn is how many full batches a worker answers, about a
-// millisecond's work, before the rest of the process gets the core.
-const batchesPerTurn = 8
+// batchesPerTurn is how many full batches a worker answers before the rest of
+// the process gets the core. It is about one time slice of the Go scheduler:
+// with less, a compile on the same core would leave the worker ever further behind.
+const batchesPerTurn = 64
 
 // batchWorker answers one socket with recvmmsg and sendmmsg.
 type batchWorker struct {

@@ -1,11 +1,14 @@
 package dnsfront
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"iter"
 	"regexp"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/miekg/dns"
 
@@ -33,6 +36,10 @@ func (r record) place() string {
 
 func readZoneFile(path, origin string, ttl uint32, report *diag.Report) []record {
 	data, err := textfile.Read(path, maxZoneFile)
+	if err == nil && len(bytes.TrimSpace(data)) == 0 {
+		// Most likely it is being overwritten, and all its names would vanish.
+		err = fmt.Errorf("%s: the file is empty; if that is meant, put a comment in it", path)
+	}
 	if err != nil {
 		report.Add(err)
 		return nil
@@ -84,25 +91,55 @@ func entries(text string) iter.Seq2[int, string] {
 	}
 }
 
+// characters yields what stands outside comments, and whether it is in quotes.
+// An escaped character counts as quoted.
+func characters(text string) iter.Seq2[rune, bool] {
+	return func(yield func(rune, bool) bool) {
+		var quoted, escaped, comment bool
+		for _, c := range text {
+			literal := quoted || escaped
+			switch {
+			case c == '\n':
+				quoted, comment = false, false
+			case c == '"' && !escaped && !comment:
+				quoted = !quoted
+			case c == ';' && !literal:
+				comment = true
+			}
+			escaped = c == '\\' && !escaped && !comment
+			if !comment && !yield(c, literal) {
+				return
+			}
+		}
+	}
+}
+
 // opened counts the parentheses that a line opens less those that it closes.
 func opened(line string) (depth int) {
-	quoted := false
-	for i := 0; i < len(line); i++ {
-		switch c := line[i]; {
-		case c == '\\':
-			i++
-		case c == '"':
-			quoted = !quoted
-		case quoted:
-		case c == ';':
-			return depth
-		case c == '(':
+	for c, quoted := range characters(line) {
+		if c == '(' && !quoted {
 			depth++
-		case c == ')':
+		} else if c == ')' && !quoted {
 			depth--
 		}
 	}
 	return depth
+}
+
+// checkCharacters refuses what the parser would take byte for byte into a
+// record that nobody meant.
+func checkCharacters(entry string) error {
+	for c, quoted := range characters(entry) {
+		switch {
+		case c == utf8.RuneError:
+			return errors.New(`not UTF-8; save the file as UTF-8, or write such bytes as \DDD`)
+		case unicode.IsControl(c) && c != '\t' && c != '\n', unicode.IsSpace(c) && c > unicode.MaxASCII && !quoted:
+			return fmt.Errorf("holds the invisible character %U; remove it or make it a space", c)
+		case c > unicode.MaxASCII && !quoted:
+			return fmt.Errorf("%q is not ASCII; write a name in its xn-- form, and text in quotes", c)
+		}
+	}
+	return nil
 }
 
 // zoneReader carries what one entry leaves to the next.
@@ -154,6 +191,9 @@ func (z *zoneReader) readDirective(entry string) ([]dns.RR, error) {
 }
 
 func (z *zoneReader) parse(entry string) ([]dns.RR, error) {
+	if err := checkCharacters(entry); err != nil {
+		return nil, err
+	}
 	// The blank line makes a record without data an error. At the very end of its
 	// input the parser would take it for a dynamic update.
 	parser := dns.NewZoneParser(strings.NewReader(entry+"\n\n"), z.origin, "")

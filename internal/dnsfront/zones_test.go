@@ -100,6 +100,23 @@ func TestZoneFileSpellings(t *testing.T) {
 	}
 }
 
+func TestZoneFileThatWouldBeMisread(t *testing.T) {
+	for zone, want := range map[string]string{
+		" \r\n":                     "z.zone: the file is empty",
+		"a TXT \"Z\xfcrich\"":       "z.zone:1: not UTF-8",
+		"a CNAME b\x00":             "invisible character U+0000",
+		"a\u00a0CNAME b":            "invisible character U+00A0",
+		"bücher A 192.0.2.1":        "write a name in its xn-- form",
+		"a TXT “curly”":             "is not ASCII",
+		`a TXT "Zürich \" é" ; é (`: "",
+		"a TXT t ; Z\xfcrich":       "",
+	} {
+		if got, _ := check(t, oneZone, zone); !strings.Contains(got, want) || want == "" && got != "" {
+			t.Errorf("%q: want %q, got %q", zone, want, got)
+		}
+	}
+}
+
 func TestZoneLimits(t *testing.T) {
 	for zone, want := range map[string]string{
 		"$GENERATE 1-1001 a TXT t$\n":                        "limit of 1000 records of one name",
@@ -130,7 +147,7 @@ func TestAdvice(t *testing.T) {
 		{oneZone, "sub NS ns.other.example.\nx.sub TXT t", "z.zone:2: x.sub.z.example. TXT: never served"},
 		{oneZone + "services: [{name: s, hosts: ['*.z.example'], fallback: {host: 'own.z.example:81'}}]", "", "own.z.example:81 is in one of our zones but has no address"},
 	} {
-		if errors, got := check(t, c.yaml, c.zone); errors != "" || !strings.Contains(got, c.want) || c.want == "" && got != "" {
+		if errors, got := check(t, c.yaml, c.zone+" ; comment"); errors != "" || !strings.Contains(got, c.want) || c.want == "" && got != "" {
 			t.Errorf("%s\nwant %q, got %q and the errors %q", c.yaml, c.want, got, errors)
 		}
 	}

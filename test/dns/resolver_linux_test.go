@@ -163,8 +163,8 @@ func TestZonemasterFindsNoFaultOfOurs(t *testing.T) {
 	}
 	result := testkit.Run(t, r.Dir, testkit.Need(t, "zonemaster-cli"), "--hints", "root.hints", "--no-ipv6", "--raw", "--level", "INFO",
 		"--ns", "ns1.ucdn.example/127.0.1.53", "--ns", "ns2.ucdn.example/127.0.2.53", "ucdn.example")
-	// These come of where the test runs: on loopback, without reverse zones or mail.
-	ofTheSetting := regexp.MustCompile(`NAMESERVER_IP_PRIVATE_NETWORK|NAMESERVER_IP_WITHOUT_REVERSE|RNAME_MAIL_DOMAIN_INVALID|EMPTY_ASN_SET`)
+	// These come of where the test runs: on loopback, without reverse zones.
+	ofTheSetting := regexp.MustCompile(`NAMESERVER_IP_PRIVATE_NETWORK|NAMESERVER_IP_WITHOUT_REVERSE`)
 	for _, line := range regexp.MustCompile(`(?m)^.* (WARNING|ERROR|CRITICAL) .*`).FindAllString(result.Stdout, -1) {
 		if !ofTheSetting.MatchString(line) {
 			t.Error(line)
