@@ -127,7 +127,7 @@ func (d *decoder) decodeStruct(node ast.Node, into reflect.Value, at place) {
 			d.failAt(fieldAt, "required, but missing")
 		}
 	}
-	if v, ok := into.Addr().Interface().(validator); ok && !d.faulty[at.path] {
+	if v, ok := reflect.TypeAssert[validator](into.Addr()); ok && !d.faulty[at.path] {
 		d.validators = append(d.validators, v)
 	}
 }

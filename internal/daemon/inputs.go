@@ -113,6 +113,40 @@ func (g *generation) withDocuments() router.Config {
 		dcdn := &inputs.DCDNs[i]
 		documents := g.documents.Documents(dcdn.Name)
 		dcdn.Advertisement, dcdn.FetchedAt, dcdn.Footprints = documents.Advertisement, documents.FetchedAt, documents.Footprints
+		if dcdn.StaleAfter == 0 {
+			dcdn.StaleAfter = slowStaleAfter(dcdn, g.config.DCDNs[i].Telemetry, documents.Lifetime)
+		}
 	}
 	return inputs
+}
+
+// slowStaleAfter gives a dCDN whose readings come rarely three of them before
+// its usage counts as unknown. It returns 0 where the controller's default of
+// a minute already does.
+func slowStaleAfter(dcdn *router.DCDN, sources []config.Telemetry, advertisementLifetime time.Duration) time.Duration {
+	if dcdn.Advertisement == nil {
+		return 0
+	}
+	limits := slices.Clone(dcdn.Limits)
+	for _, capability := range dcdn.Advertisement.Capabilities {
+		limits = append(limits, capability.Limits...)
+		for _, transport := range capability.Transports {
+			limits = append(limits, transport.Limits...)
+		}
+	}
+	var gap, longest time.Duration
+	for _, limit := range limits {
+		if i := slices.IndexFunc(sources, func(t config.Telemetry) bool { return t.Source == limit.Source }); i >= 0 {
+			gap = max(gap, sources[i].Every)
+		} else if limit.Source != "" && limit.Current != nil {
+			gap = max(gap, advertisementLifetime)
+		}
+		if longest = max(longest, gap, limit.Granularity); limit.Source == "" && limit.Current != nil {
+			longest = max(longest, advertisementLifetime)
+		}
+	}
+	if 3*gap <= time.Minute {
+		return 0
+	}
+	return 3 * longest
 }
