@@ -152,6 +152,12 @@ func TestFootprintsThatNeedTheRequest(t *testing.T) {
 	}
 }
 
+func TestLimitThatNeedsTheRequestBindsAllOfDNS(t *testing.T) {
+	table := compile(t, dcdn(t, "a", 1, target("a.example"), limit("live", 100, on("expr", "req.uri.path *= '/live/*'"))))
+	wantTarget(t, table, request("10.0.0.1", router.HTTP), "a.example")
+	wantTarget(t, table, request("10.0.0.1", router.DNS), ownEdge)
+}
+
 func TestTooManyRequestTestsBindEverybody(t *testing.T) {
 	capabilities := []string{target("a.example")}
 	for i := range 9 {

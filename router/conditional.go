@@ -49,6 +49,10 @@ func isOpen(h hold) bool { return h.maybe }
 // decideRegion gives the verdict for a region, which may wait on the request.
 func (j *judge) decideRegion(holds []hold) verdict {
 	targets, others := j.split(holds)
+	if j.want.mode == DNS {
+		// The requests that follow a DNS answer may well be the ones that the limit means.
+		j.assumeLimits(others)
+	}
 	openTargets := slices.IndexFunc(targets, func(h hold) bool { return !h.maybe })
 	if openTargets < 0 {
 		openTargets = len(targets)
@@ -84,14 +88,17 @@ func (j *judge) decideRegion(holds []hold) verdict {
 func (j *judge) decideCautiously(targets, others []hold) verdict {
 	j.report.Warnf("too many footprints need the request (the limits are %d beside the targets for one client, and %d combinations): "+
 		"they cover nobody, and their limits bind everybody", maxRequestTests, maxVariants)
-	var kept []hold
-	for _, h := range others {
-		if !h.maybe || j.capabilities[h.capability].Type == fci.TypeCapacityLimits {
-			h.assumed = h.assumed || h.maybe
-			kept = append(kept, h)
+	j.assumeLimits(others)
+	return j.decide(slices.DeleteFunc(targets, isOpen), slices.DeleteFunc(others, isOpen))
+}
+
+// assumeLimits makes the limits that wait on the request bind whatever it is.
+func (j *judge) assumeLimits(holds []hold) {
+	for i, h := range holds {
+		if h.maybe && j.capabilities[h.capability].Type == fci.TypeCapacityLimits {
+			holds[i].maybe, holds[i].assumed = false, true
 		}
 	}
-	return j.decide(slices.DeleteFunc(targets, isOpen), kept)
 }
 
 func (j *judge) coverages(holds []hold) []*footprint.Coverage {

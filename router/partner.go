@@ -130,9 +130,12 @@ func (p *partner) layOut(namespace string, geo *footprint.Geo, resolver *footpri
 	}
 	context := p.Footprints
 	context.Geo, context.Namespace = geo, namespace
-	for _, capability := range p.capabilities {
-		coverage := resolver.Resolve(capability.Footprints, context)
-		l.coverages = append(l.coverages, coverage)
+	lists := make([][]footprint.Footprint, len(p.capabilities))
+	for i, capability := range p.capabilities {
+		lists[i] = capability.Footprints
+	}
+	l.coverages = resolver.ResolveAll(lists, context)
+	for _, coverage := range l.coverages {
 		p.report.AddWarnings(coverage.Problems)
 	}
 	contested := p.targetsOverlap(l)
