@@ -6,6 +6,7 @@ import (
 	"os"
 	"runtime"
 	"sync"
+	"unsafe"
 
 	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
@@ -80,34 +81,40 @@ func duplicate(listener *net.TCPListener) (int, error) {
 	return copied, err
 }
 
+// acceptRaw spares the getsockopt that unix.Accept4 adds.
 func acceptRaw(listener descriptor) (fd int, peer netip.Addr, err error) {
-	var from unix.Sockaddr
-	closed := listener.raw.Read(func(uintptr) bool {
+	var (
+		from     unix.RawSockaddrInet6 // large enough for either family
+		size     = uint32(unsafe.Sizeof(from))
+		accepted uintptr
+		errno    unix.Errno
+	)
+	closed := listener.raw.Read(func(fd uintptr) bool {
 		for {
-			fd, from, err = unix.Accept4(listener.fd, unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC)
-			if err != unix.EINTR && err != unix.ECONNABORTED {
-				return err != unix.EAGAIN
+			accepted, _, errno = unix.Syscall6(unix.SYS_ACCEPT4, fd,
+				uintptr(unsafe.Pointer(&from)), uintptr(unsafe.Pointer(&size)), unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0, 0)
+			if errno != unix.EINTR && errno != unix.ECONNABORTED {
+				return errno != unix.EAGAIN
 			}
 		}
 	})
-	if closed != nil {
+	switch {
+	case closed != nil:
 		return 0, peer, net.ErrClosed
+	case errno != 0:
+		return 0, peer, errno
+	case from.Family == unix.AF_INET:
+		return int(accepted), netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(&from)).Addr), nil
 	}
-	switch from := from.(type) {
-	case *unix.SockaddrInet4:
-		peer = netip.AddrFrom4(from.Addr)
-	case *unix.SockaddrInet6:
-		peer = netip.AddrFrom16(from.Addr).Unmap()
-	}
-	return fd, peer, err
+	return int(accepted), netip.AddrFrom16(from.Addr).Unmap(), nil
 }
 
 // admit gives a new connection to the loop. It runs on the acceptor.
 func (l *loop) admit(fd int, peer netip.Addr) {
 	if !l.front.reserve() {
-		send(fd, []byte(tooManyConnections))
+		outward.move(fd, []byte(tooManyConnections))
 		// Closing with a request unread would reset the connection.
-		receive(fd, make([]byte, 2048))
+		inward.move(fd, make([]byte, 2048))
 		_ = unix.Close(fd)
 		return
 	}
@@ -118,9 +125,6 @@ func (l *loop) admit(fd int, peer netip.Addr) {
 // lend lets net/http have a socket. The loop takes it back if it can, so that
 // one odd request does not slow a proxy's long-lived connection for good.
 func (l *loop) lend(s *socket) {
-	if !l.control(unix.EPOLL_CTL_DEL, s, 0) {
-		return
-	}
 	delete(l.sockets, int32(s.fd))
 	l.lent++
 	giveBack := func(reusable bool) {
@@ -129,7 +133,7 @@ func (l *loop) lend(s *socket) {
 				l.close(s)
 				return
 			}
-			s.unread, s.loan, s.answered = s.unread[s.loan.size:], loan{}, true
+			s.unread, s.loan, s.answered, s.next = s.unread[s.loan.size:], loan{}, true, stepAnswer
 			l.adopt(s)
 		})
 	}

@@ -2,20 +2,25 @@ package httpfront
 
 import (
 	"bytes"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"go.uber.org/zap"
 	"golang.org/x/sys/unix"
 )
 
 const (
-	// busyBatch is how many connections must be ready at once before a loop
-	// pauses to gather the next batch. With fewer, the wait would cost those
-	// clients more than it saves us.
-	busyBatch = 4
+	// A loop is crowded while it serves crowdSize connections within a
+	// censusPeriod. Only then does it pause between batches: fewer clients,
+	// each waiting for its reply, would send less and so save us nothing.
+	crowdSize    = 32
+	censusPeriod = 2 * time.Millisecond
 	// maxUnbroken is how many batches a loop serves before it gives way.
 	maxUnbroken = 16
+	// readSize is no power of two, or all buffers would start in the same cache sets.
+	readSize = 4<<10 + 5*64
 
 	sweepEvery      = time.Second
 	drainSweepEvery = 20 * time.Millisecond
@@ -33,19 +38,27 @@ type socket struct {
 	// one, or for room to write.
 	since    time.Duration
 	answered bool
+	events   uint32 // what epoll watches it for
+	counted  int    // the last period of the census that has it
 }
 
 // loop serves plain HTTP connections on one goroutine, without locks.
 type loop struct {
 	front     *Front
 	poller    *poller
+	ring      *ring
 	responder *responder
 	sockets   map[int32]*socket
 	lent      int // sockets that net/http has, which come back by post
 	started   time.Time
 	now       time.Duration // since started; read once a batch
 	nextSweep time.Duration
-	buffer    [2 * maxPlainHead]byte
+
+	census  census
+	batch   []*socket
+	reads   [maxBatch]transfer
+	writes  []transfer
+	buffers [maxBatch][readSize]byte
 
 	hasMail atomic.Bool
 	mu      sync.Mutex
@@ -57,8 +70,12 @@ func newLoop(front *Front, lane int) (*loop, error) {
 	if err != nil {
 		return nil, err
 	}
+	ring, err := newRing()
+	if err != nil && lane == 1 {
+		front.log.Info("io_uring is not available, so each HTTP read and write is a system call", zap.Error(err))
+	}
 	return &loop{
-		front: front, poller: poller, responder: newResponder(front, lane),
+		front: front, poller: poller, ring: ring, responder: newResponder(front, lane),
 		sockets: map[int32]*socket{}, started: time.Now(),
 	}, nil
 }
@@ -75,16 +92,18 @@ func (l *loop) post(task func()) {
 // run returns once the front end is draining and no connection is left.
 func (l *loop) run() {
 	defer l.poller.close()
+	defer l.ring.close()
 	var ready []unix.EpollEvent
 	for {
-		now := time.Now()
-		l.now = now.Sub(l.started)
-		l.responder.refresh(now)
+		l.now = time.Since(l.started)
+		l.census.advance(l.now)
 		for _, event := range ready {
-			if s := l.sockets[event.Fd]; s != nil {
-				l.serve(s)
+			// While a forked child holds a closed socket, epoll still reports its number.
+			if s := l.sockets[event.Fd]; s != nil && !slices.Contains(l.batch, s) {
+				l.batch = append(l.batch, s)
 			}
 		}
+		l.serve()
 		if len(ready) == 0 || l.now >= l.nextSweep || l.hasMail.Load() {
 			if finished := l.keepHouse(); finished {
 				return
@@ -95,11 +114,11 @@ func (l *loop) run() {
 }
 
 // gather waits for the next batch. Being woken costs more than answering
-// does, so a busy loop polls once per batch window instead.
+// does, so a crowded loop polls once per batch window instead.
 func (l *loop) gather(lastBatch int) []unix.EpollEvent {
 	window := l.responder.settings.BatchWindow
 	switch {
-	case lastBatch >= busyBatch && window > 0:
+	case l.census.crowded && window > 0 && lastBatch < maxBatch:
 		l.poller.pause(l.now + window - time.Since(l.started))
 	case l.poller.unbroken >= maxUnbroken:
 		l.poller.pause(0)
@@ -129,6 +148,7 @@ func (l *loop) keepHouse() (finished bool) {
 	for _, task := range mail {
 		task()
 	}
+	l.serve()
 	return draining && len(l.sockets)+l.lent == 0
 }
 
@@ -153,96 +173,139 @@ func (l *loop) sweep(draining bool) {
 	}
 }
 
-// adopt starts to watch a socket, and answers what has been read from it.
+// adopt takes on a socket. It is read before it is watched, since a client
+// with only one request is often done by then.
 func (l *loop) adopt(s *socket) {
 	s.since = l.now
 	l.sockets[int32(s.fd)] = s
-	if l.control(unix.EPOLL_CTL_ADD, s, unix.EPOLLIN) && len(s.unread) > 0 {
-		l.answer(s, s.unread)
+	if l.batch = append(l.batch, s); len(l.batch) == maxBatch {
+		l.serve()
 	}
 }
 
-func (l *loop) serve(s *socket) {
-	if len(s.unsent) > 0 {
-		l.flush(s)
-		return
-	}
-	kept := copy(l.buffer[:], s.unread)
-	n, open := receive(s.fd, l.buffer[kept:])
-	switch {
-	case !open:
-		l.close(s)
-	case n > 0:
-		if kept == 0 && s.answered {
-			s.since = l.now
-		}
-		l.answer(s, l.buffer[:kept+n])
-	}
-}
-
-// answer replies to every whole request in data, with one write for all.
-func (l *loop) answer(s *socket, data []byte) {
-	for {
-		out, used, next := l.responder.respond(&s.session, data)
-		if data = data[used:]; len(out) > 0 {
-			s.since, s.answered = l.now, true
-		}
-		sent, open := send(s.fd, out)
+// serve reads from all sockets of the batch, then answers all, then writes to all.
+func (l *loop) serve() {
+	reads := l.reads[:0]
+	for i, s := range l.batch {
+		l.census.count(s)
 		switch {
+		case len(s.unsent) > 0:
+			l.writes = append(l.writes, transfer{socket: s, data: s.unsent})
+		case s.next == stepAnswer:
+			l.answer(s, s.unread)
+		default:
+			reads = append(reads, transfer{socket: s, data: l.buffers[i][:]})
+		}
+	}
+	l.batch = l.batch[:0]
+	l.ring.move(inward, reads)
+	// After the reads, so that a request sent after a reload meets the new table.
+	l.responder.refresh(time.Now())
+	for i := range reads {
+		s := reads[i].socket
+		switch n, open := reads[i].done(); {
 		case !open:
 			l.close(s)
-		case sent < len(out):
-			s.unread, s.unsent, s.next = bytes.Clone(data), bytes.Clone(out[sent:]), next
-			l.control(unix.EPOLL_CTL_MOD, s, unix.EPOLLOUT)
-		case next == stepAnswer:
-			continue
+		case n == 0:
+			l.proceed(s)
+		case len(s.unread) > 0:
+			l.answer(s, append(s.unread, reads[i].data[:n]...))
 		default:
-			l.proceed(s, data, next)
+			if s.answered {
+				s.since = l.now
+			}
+			l.answer(s, reads[i].data[:n])
 		}
-		return
+	}
+	l.deliver()
+}
+
+// answer queues one write with the replies to the whole requests in data.
+func (l *loop) answer(s *socket, data []byte) {
+	start := len(l.responder.out)
+	used, next := l.responder.respond(&s.session, data)
+	if s.unread, s.next = nil, next; used < len(data) {
+		s.unread = bytes.Clone(data[used:])
+	}
+	if replies := l.responder.out[start:]; len(replies) > 0 {
+		s.since, s.answered = l.now, true
+		l.writes = append(l.writes, transfer{socket: s, data: replies})
+	} else {
+		l.proceed(s)
 	}
 }
 
-// flush writes to a client that was not keeping up. Nothing is read from it
-// meanwhile, which bounds what it can make us hold.
-func (l *loop) flush(s *socket) {
-	sent, open := send(s.fd, s.unsent)
-	if !open {
-		l.close(s)
-		return
+func (l *loop) deliver() {
+	l.ring.move(outward, l.writes)
+	for i := range l.writes {
+		s, data := l.writes[i].socket, l.writes[i].data
+		sent, open := l.writes[i].done()
+		if !open {
+			l.close(s)
+			continue
+		}
+		if s.unsent = nil; sent < len(data) {
+			s.unsent = bytes.Clone(data[sent:])
+		}
+		l.proceed(s)
 	}
-	if s.unsent = s.unsent[sent:]; len(s.unsent) == 0 && l.control(unix.EPOLL_CTL_MOD, s, unix.EPOLLIN) {
-		s.unsent, s.since = nil, l.now
-		l.proceed(s, s.unread, s.next)
-	}
+	l.writes, l.responder.out = l.writes[:0], l.responder.out[:0]
 }
 
-func (l *loop) proceed(s *socket, unread []byte, next step) {
-	if s.unread = nil; len(unread) > 0 {
-		s.unread = bytes.Clone(unread)
-	}
-	switch next {
-	case stepRead:
-	case stepAnswer:
-		l.answer(s, s.unread)
-	case stepClose:
+// proceed takes a socket's next step, or has it wait for room to write. Nothing
+// is read meanwhile, which bounds what a client can make us hold.
+func (l *loop) proceed(s *socket) {
+	switch {
+	case len(s.unsent) > 0 || s.next == stepAnswer:
+		l.watch(s, unix.EPOLLOUT)
+	case s.next == stepRead:
+		l.watch(s, unix.EPOLLIN)
+	case s.next == stepClose:
 		l.close(s)
-	case stepLend:
+	case l.watch(s, 0):
 		l.lend(s)
 	}
 }
 
-// control changes how a socket is watched, and closes it if that fails.
-func (l *loop) control(op int, s *socket, events uint32) bool {
-	err := l.poller.control(op, s.fd, events)
-	if err != nil {
-		l.close(s)
+// watch sets the events that a socket waits for, and closes it if that fails.
+func (l *loop) watch(s *socket, events uint32) bool {
+	if events == s.events {
+		return true
 	}
-	return err == nil
+	op := unix.EPOLL_CTL_MOD
+	if s.events == 0 {
+		op = unix.EPOLL_CTL_ADD
+	} else if events == 0 {
+		op = unix.EPOLL_CTL_DEL
+	}
+	if s.events = events; l.poller.control(op, s.fd, events) != nil {
+		l.close(s)
+		return false
+	}
+	return true
 }
 
 func (l *loop) close(s *socket) {
 	delete(l.sockets, int32(s.fd))
-	_ = unix.Close(s.fd) // nothing more can be done for this client
+	_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(s.fd), 0, 0) // does not linger, and cannot be retried
 	l.front.release()
+}
+
+// census counts the connections that a loop serves in each censusPeriod.
+type census struct {
+	period, served int
+	crowded        bool // in the last period
+}
+
+func (c *census) advance(now time.Duration) {
+	if period := int(now / censusPeriod); period != c.period {
+		*c = census{period: period, crowded: c.served >= crowdSize && period == c.period+1}
+	}
+}
+
+func (c *census) count(s *socket) {
+	if s.counted != c.period {
+		s.counted = c.period
+		c.served++
+	}
 }

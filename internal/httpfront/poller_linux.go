@@ -22,7 +22,7 @@ type poller struct {
 	gateOpen bool
 	timer    descriptor
 
-	events [256]unix.EpollEvent
+	events [maxBatch]unix.EpollEvent
 	ready  []unix.EpollEvent
 	// unbroken counts the polls since the goroutine last gave way.
 	unbroken int
@@ -136,27 +136,4 @@ func (p *poller) setGate(open bool) {
 		event.Events = unix.EPOLLIN
 	}
 	_ = unix.EpollCtl(p.gate.fd, unix.EPOLL_CTL_MOD, p.set, &event) // both are ours and open
-}
-
-// transfer is recvfrom or sendto on a socket that never blocks, so the
-// scheduler need not be told. They skip the file layer that read and write
-// pass through. It returns 0 and true if the socket is not ready, and false
-// if the connection is over.
-func transfer(call uintptr, fd int, data []byte, flags uintptr) (int, bool) {
-	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)), flags, 0, 0)
-	if errno != 0 {
-		return 0, errno == unix.EAGAIN || errno == unix.EINTR
-	}
-	return int(n), n > 0
-}
-
-func receive(fd int, into []byte) (int, bool) {
-	return transfer(unix.SYS_RECVFROM, fd, into, 0)
-}
-
-func send(fd int, data []byte) (int, bool) {
-	if len(data) == 0 {
-		return 0, true
-	}
-	return transfer(unix.SYS_SENDTO, fd, data, unix.MSG_NOSIGNAL)
 }

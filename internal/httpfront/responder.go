@@ -17,8 +17,8 @@ const (
 	// maxPlainHead is the most of an unfinished request that the fast path
 	// holds. It reads it anew as more arrives, so this bounds that work too.
 	maxPlainHead = 8 << 10
-	// maxBatchOutput is where a run of pipelined replies is cut and sent.
-	maxBatchOutput = 64 << 10
+	// maxPipelinedOutput is where a run of pipelined replies is cut and sent.
+	maxPipelinedOutput = 16 << 10
 )
 
 // step is what a connection needs once its replies are sent.
@@ -71,49 +71,48 @@ func (r *responder) refresh(now time.Time) {
 	}
 }
 
-// respond answers the plain requests at the start of data. The replies are
-// valid until the next call.
-func (r *responder) respond(s *session, data []byte) (out []byte, used int, next step) {
-	r.out = r.out[:0]
+// respond answers the plain requests at the start of data, and appends the
+// replies to r.out.
+func (r *responder) respond(s *session, data []byte) (used int, next step) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			r.front.pipeline.ReportPanic(cause)
 			r.counts.Add(answer.Failed)
-			out, next = append(r.out, internalError...), stepClose
+			r.out, next = append(r.out, internalError...), stepClose
 		}
 	}()
 	if s.awaitsProxyHeader {
 		var err error
 		if s.peer, used, err = readProxyHeader(data, s.peer); err != nil {
 			r.front.refuseProxy(s.peer)
-			return nil, 0, stepClose
+			return 0, stepClose
 		}
 		if s.awaitsProxyHeader = used == 0; s.awaitsProxyHeader {
-			return nil, 0, stepRead
+			return 0, stepRead
 		}
 	}
 	// Nothing keeps these strings: the pipeline copies what it logs.
 	text := unsafe.String(unsafe.SliceData(data), len(data))
-	for used < len(text) {
-		if len(r.out) >= maxBatchOutput {
-			return r.out, used, stepAnswer
+	for limit := len(r.out) + maxPipelinedOutput; used < len(text); {
+		if len(r.out) >= limit {
+			return used, stepAnswer
 		}
 		size := r.head.parse(text[used:])
 		if size == 0 {
-			return r.out, used, r.decline(s, text[used:])
+			return used, r.decline(s, text[used:])
 		}
 		if !r.decide(s) {
 			s.loan = loan{size: size, decision: r.exchange.Pending()}
-			return r.out, used, stepLend
+			return used, stepLend
 		}
 		used += size
 		closing := r.head.closing || r.draining && used == len(text)
 		r.counts.Add(r.exchange.Outcome)
 		if r.appendReply(closing); closing {
-			return r.out, used, stepClose
+			return used, stepClose
 		}
 	}
-	return r.out, used, stepRead
+	return used, stepRead
 }
 
 // decline says what becomes of bytes that are no plain request, or not yet.

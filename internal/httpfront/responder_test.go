@@ -148,7 +148,7 @@ func FuzzAgainstNetHTTP(f *testing.F) {
 		}
 		var h head
 		size := h.parse(data)
-		if size == 0 || size > 2*maxPlainHead {
+		if size == 0 || size > maxHead {
 			return
 		}
 		if err != nil {
@@ -160,11 +160,12 @@ func FuzzAgainstNetHTTP(f *testing.F) {
 			h.origin != theirs.Header.Get("Origin") || h.forwarding != answer.ForwardingOf(theirs.Header) || !reflect.DeepEqual(ours, theirs.Header) {
 			t.Fatalf("read as %+v with %v; net/http has %+v", h, ours, theirs)
 		}
-		out, _, next := r.respond(&session{peer: loopback}, []byte(data[:size]))
+		r.out = nil
+		_, next := r.respond(&session{peer: loopback}, []byte(data[:size]))
 		if next == stepLend || h.uri == "/panic" {
 			return
 		}
-		written := bufio.NewReader(bytes.NewReader(out))
+		written := bufio.NewReader(bytes.NewReader(r.out))
 		fast, fastErr := readReply(written, h.method)
 		slow, slowErr := askNetHTTP(front, data[:size], h.method)
 		if err := errors.Join(fastErr, slowErr); err != nil || written.Buffered() > 0 || !reflect.DeepEqual(fast, slow) {
@@ -219,7 +220,7 @@ func TestPlainRequestsDoNotAllocate(t *testing.T) {
 		get("nobody.example", "/"),
 	} {
 		data := []byte(request)
-		if allocations := testing.AllocsPerRun(100, func() { r.respond(s, data) }); allocations != 0 || len(r.out) == 0 {
+		if allocations := testing.AllocsPerRun(100, func() { r.out = r.out[:0]; r.respond(s, data) }); allocations != 0 || len(r.out) == 0 {
 			t.Errorf("%q: %v allocations for %q", request, allocations, r.out)
 		}
 	}
@@ -240,6 +241,7 @@ func BenchmarkRespond(b *testing.B) {
 			r, s, data := readyResponder(front), &session{peer: loopback}, []byte(get(c[1], "/show9/segment-0001.m4s?session=abc"))
 			b.ReportAllocs()
 			for b.Loop() {
+				r.out = r.out[:0]
 				r.respond(s, data)
 			}
 			if !bytes.Contains(r.out, []byte("Location: http://alpha.example/show9/")) {
