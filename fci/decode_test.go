@@ -141,7 +141,7 @@ var limitCases = []struct{ value, want, warning string }{
 	{`[{` + egress + `}, {` + egress + `}]`, "egress egress 9-9 []; egress#2 egress 9-9 []", ""},
 	{`{"limits": [{` + egress + `}, {"id": "egress", ` + egress + `}]}`, "egress#2 egress 9-9 []; egress egress 9-9 []", ""},
 	{`{"limits": {` + egress + `, "maximum-soft": 12}}`, "egress egress 9-9 []", "above maximum-hard"},
-	{`{"limits": [{` + egress + `, "maximum-sotf": 3, "curent": 4}]}`, "egress egress 3-9 [] at 4", `read as "current"`},
+	{`{"limits": [{` + egress + `, "maximum-sotf": 3, "currnt": 4}]}`, "egress egress 3-9 [] at 4", `read as "current"`},
 	{`{"limits": [{"limit-type": "watts", "maximum-hard": 9, "current": 9}]}`, "watts watts 9-9 [] at 9", "enforced against its readings"},
 	{`{"limits": [{"limit-type": "request", "maximum-hard": 9}]}`, "requests requests 9-9 []", `read as "requests"`},
 	{`{"limits": [{` + egress + `, "telemetry-source": {"id": "", "metric": ""}}]}`, "egress egress 9-9 []", ""},
@@ -278,6 +278,7 @@ var rejected = map[string]string{
 	limitsOf(`{"limit-type": "egress", "maximum-hard": "50 Gbps"}`):                                      "not a number",
 	limitsOf(`{` + egress + `, "current": -1}`):                                                          "negative",
 	limitsOf(`{` + egress + `, "maximum_hard": 99}`):                                                     "given twice",
+	limitsOf("{" + egress + ", \"id\": \"r\xe9gion\"}"):                                                  "not UTF-8",
 	limitsOf(`{` + egress + `, "id": "a\nb"}`):                                                           "cannot be printed",
 	limitsOf(`{` + egress + `, "telemetry-source": {"id": "a"}}`):                                        `"metric" is missing`,
 	limitsOf(`{` + egress + `, "telemetry-source": "a"}`):                                                "expected an object",
@@ -310,7 +311,7 @@ func TestInputLimits(t *testing.T) {
 	limit := `{` + egress + `}`
 	for want, text := range map[string]string{
 		"limit of 10000 capacity limits": limitsOf(strings.Repeat(limit+",", maxLimits) + limit),
-		"limit of 64 keys":               limitsOf(`{` + strings.Repeat(`"curent": 1, `, 100_000) + egress + `}`),
+		"limit of 64 keys":               limitsOf(`{` + strings.Repeat(`"currnt": 1, `, 100_000) + egress + `}`),
 		"limit of 100000 metadata":       document(capability(TypeMetadata, `[`+strings.Repeat(`"",`, maxListLength)+`""]`)),
 		"values together are larger":     document(capability(TypeMetadata, `[`+strings.Repeat(" ", maxValueBytes)+`]`)),
 		"nested deeper":                  document(capability("Other", strings.Repeat("[", 200)+strings.Repeat("]", 200))),

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/ucdn/ucdn/internal/diag"
 	"github.com/ucdn/ucdn/internal/jsondoc"
@@ -106,7 +107,11 @@ func readName(node jsondoc.Node) string {
 		node.Errorf("longer than the limit of %d characters", maxNameLength)
 		return ""
 	}
-	if strings.ToValidUTF8(name, "") != name || strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsPrint(r) }) {
+	if !utf8.ValidString(name) {
+		node.Errorf("%q is not UTF-8; save the document as UTF-8", name)
+		return ""
+	}
+	if strings.ContainsFunc(name, func(r rune) bool { return !strconv.IsPrint(r) }) {
 		node.Errorf("%q has characters that cannot be printed", name)
 		return ""
 	}

@@ -75,13 +75,12 @@ func (s *source) accept(body []byte) (int, pushReply) {
 	reply := pushReply{Ignored: map[string]string{}}
 	for _, metric := range metrics {
 		r := results[metric]
-		if r.kind != kindEmpty { // a push need not hold every metric
-			r = s.deliver(metric, r)
-		}
-		if r.kind == kindOK {
-			reply.Accepted = append(reply.Accepted, metric)
-		} else {
+		if r.kind == kindEmpty { // a push need not hold every metric
 			reply.Ignored[metric] = r.Error()
+		} else if whyNot := s.deliver(metric, r); whyNot != "" {
+			reply.Ignored[metric] = whyNot
+		} else {
+			reply.Accepted = append(reply.Accepted, metric)
 		}
 	}
 	if len(reply.Accepted) == 0 {

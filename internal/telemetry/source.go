@@ -154,8 +154,8 @@ func (s *source) readSafely(ctx context.Context, metrics []string) (results map[
 	return s.reader.read(ctx, metrics)
 }
 
-// deliver passes a result on, and returns it as it was finally judged.
-func (s *source) deliver(metric string, r result) result {
+// deliver passes a result on, and returns why it was no reading, or "".
+func (s *source) deliver(metric string, r result) (whyNot string) {
 	s.mu.Lock()
 	before := s.last[metric]
 	r = r.checked(before.stamp, time.Now())
@@ -188,5 +188,5 @@ func (s *source) deliver(metric string, r result) result {
 	if sharing := s.collector.sharing.Load(); sharing != nil {
 		(*sharing).Share(s.dcdn, s.id, metric, reading)
 	}
-	return r
+	return reading.Problem
 }
