@@ -42,6 +42,14 @@ func (s *sums) rescale(by float64) {
 	}
 }
 
+// flatten rewrites the past as if every reading had been y.
+func (s *sums) flatten(y float64) {
+	s.Y, s.YY = s.W*y, s.W*y*y
+	for i := range s.X {
+		s.XY[i] = s.X[i] * y
+	}
+}
+
 // fit explains readings as a line through one kernel's output.
 type fit struct {
 	line

@@ -51,7 +51,8 @@ func (f line) share(demand, soft, hard float64) float64 {
 type bucket struct {
 	rate, depth     float64 // delegations may run ahead of rate by depth
 	softRate, slack float64 // demand may run ahead of softRate by slack before any is shed
-	spent, excess   float64
+	spent           float64
+	excess          float64 // in slacks
 }
 
 func (b *bucket) add(offered, admitted, dt float64) {
@@ -63,7 +64,7 @@ func (b *bucket) add(offered, admitted, dt float64) {
 	if b.softRate == unbounded {
 		b.excess = 0
 	} else {
-		b.excess = clamp(b.excess+offered-b.softRate*dt, 0, 2*b.slack)
+		b.excess = clamp(b.excess+(offered-b.softRate*dt)/max(b.slack, 1e-9), 0, 2)
 	}
 }
 
@@ -75,17 +76,18 @@ func (l *limit) followForecast(now float64) float64 {
 	if o.mostlyOurs {
 		aim /= 1 + clamp(2*o.noise, minMargin, maxMargin)
 	}
+	// An untried rate may use nine tenths of the headroom, at the worst cost.
+	most := min(o.fitted.rateAt(aim), o.beyond.rateAt(l.Hard-max(0, l.Hard-o.tried)/10))
 	b := &l.bucket
 	b.rate = min(o.fitted.rateAt(l.Hard), o.beyond.rateAt(l.Hard))
-	b.softRate = min(o.fitted.rateAt(min(l.Soft, aim)), o.beyond.rateAt(l.Soft))
+	b.softRate = min(o.fitted.rateAt(l.Soft), most)
 	b.depth = max(b.rate*max(minBurst, burstFraction*o.session), min(chanceBurst, 0.1*b.rate*o.smoothing), 2)
 	b.slack = max(b.softRate*reactionTime, min(chanceBurst, burstFraction*b.softRate*o.smoothing))
 	if b.rate != unbounded {
 		l.allowance = b.depth - b.spent
 	}
-	if b.softRate == 0 || b.excess >= b.slack {
-		l.share = min(o.fitted.share(demand, l.Soft, l.Hard), o.beyond.share(demand, l.Soft, l.Hard))
-		if most := o.fitted.rateAt(aim); demand*l.share > most {
+	if b.softRate == 0 || b.excess >= 1 {
+		if l.share = o.fitted.share(demand, l.Soft, l.Hard); demand*l.share > most {
 			l.share = most / demand
 		}
 	}

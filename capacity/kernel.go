@@ -16,11 +16,19 @@ const (
 	longestSession   = 1 << octaves // seconds, about 4.5 hours
 	fixedKernels     = octaves*lengthsPerOctave + 1
 	blendedKernels   = 2*(octaves-2) + 1 // means from 1 s to 68 minutes
-	kernelCount      = fixedKernels + blendedKernels
+	// Late kernels are for readings that are later than their dCDN says. They
+	// reach back from 8 s to 68 minutes.
+	shortestLate, longestLate = 3 * lengthsPerOctave, 12 * lengthsPerOctave
+	lateKernels               = ((longestLate-shortestLate)/2 + 1) * len(lateSteps)
+	kernelCount               = fixedKernels + blendedKernels + lateKernels
 
 	// windowSlices is the number of parts in which a reading's period is sampled.
 	windowSlices = 8
 )
+
+// lateSteps are the delays of the late kernels, in steps below their reach: an
+// eighth of it, a quarter, a half and four fifths.
+var lateSteps = [...]int{18, 12, 6, 2}
 
 type kernel struct {
 	mean  float64 // session length
@@ -40,6 +48,11 @@ var kernels = makeKernels()
 
 func fixedLength(i float64) float64 { return math.Exp2(i / lengthsPerOctave) }
 
+// fixedKernel is the index of the shortest fixed kernel of at least that length.
+func fixedKernel(length float64) int {
+	return min(int(math.Ceil(math.Log2(length)*lengthsPerOctave)), fixedKernels-1)
+}
+
 func makeKernels() (all [kernelCount]kernel) {
 	for i := range fixedKernels {
 		length := fixedLength(float64(i))
@@ -48,7 +61,21 @@ func makeKernels() (all [kernelCount]kernel) {
 	for i := range blendedKernels {
 		all[fixedKernels+i] = exponentialKernel(math.Exp2(float64(i) / 2))
 	}
+	next := fixedKernels + blendedKernels
+	for reach := shortestLate; reach <= longestLate; reach += 2 {
+		for _, steps := range lateSteps {
+			all[next] = lateKernel(reach-steps, reach)
+			next++
+		}
+	}
 	return all
+}
+
+// lateKernel is the difference of two fixed kernels: fixed sessions, seen late.
+func lateKernel(delay, reach int) kernel {
+	short, long := fixedLength(float64(delay)), fixedLength(float64(reach))
+	length := long - short
+	return kernel{mean: length, reach: long, parts: []kernelPart{{reach, long / length}, {delay, -short / length}}}
 }
 
 func exponentialKernel(mean float64) kernel {
@@ -77,7 +104,7 @@ func (k *kernel) output(h *history, t float64) (rate float64) {
 		length := kernels[p.fixed].mean
 		rate += p.weight * (total - h.at(t-length)) / length
 	}
-	return rate
+	return max(0, rate)
 }
 
 // filled is the fraction of its final output that the kernel reaches after so
@@ -86,7 +113,7 @@ func (k *kernel) filled(seconds float64) (fraction float64) {
 	for _, p := range k.parts {
 		fraction += p.weight * min(1, seconds/kernels[p.fixed].mean)
 	}
-	return fraction
+	return max(fraction, min(1, seconds/k.reach))
 }
 
 // outputsOver gives every kernel's output over the period that ends at end,
@@ -115,7 +142,10 @@ func outputsOver(h *history, end float64, t timing) (x outputs) {
 		}
 	}
 	for i := range x {
-		x[i] = reduce(&sampled[i], t.percentile)
+		// A late kernel's parts cancel, but for rounding.
+		if rate := reduce(&sampled[i], t.percentile); rate > 1e-6 {
+			x[i] = rate
+		}
 	}
 	return x
 }

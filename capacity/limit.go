@@ -30,10 +30,10 @@ type limit struct {
 	gates []*Gate
 	pool  *pool
 
-	demand demand
-	second lastSecond
-	bucket bucket
-	fleet  fleetView
+	demand              demand
+	second, fleetSecond lastSecond
+	bucket              bucket
+	fleet               fleetView
 
 	// The last decision.
 	basis           basis
@@ -66,10 +66,11 @@ func (l *limit) forecastable() bool {
 func (l *limit) count(now, dt float64) {
 	own := l.weighedDemand()
 	l.demand.add(own.offered, dt)
+	all := l.fleet.add(own, now, dt)
 	if l.Type == typeRequests {
 		l.second.add(now, own)
+		l.fleetSecond.add(now, all)
 	}
-	all := l.fleet.add(own, now, dt)
 	l.bucket.add(all.offered, own.admitted/l.fleet.portion(), dt)
 }
 
@@ -164,7 +165,7 @@ func (l *limit) fillPool() {
 	portion := l.fleet.portion()
 	tokens := l.allowance * portion
 	if l.Type == typeRequests {
-		tokens = min(tokens, math.Ceil(l.Hard*portion)-l.second.admitted)
+		tokens = min(tokens, math.Ceil(l.Hard*portion)-l.second.admitted, l.Hard-l.fleetSecond.admitted)
 	}
 	l.pool.set(tokens)
 }

@@ -8,14 +8,12 @@ import (
 const (
 	// enoughDelegations is the least traffic behind a reading that teaches.
 	enoughDelegations = 50
-	// quietLessons is how many readings in a row without such traffic are
-	// learned from. They show the usage that is not ours; more would in time
-	// crowd out what is known about ours.
-	quietLessons = 3
 	// minLessonGap keeps a source that is read very often from filling the
 	// model's memory with one moment.
 	minLessonGap = 0.5
-	maxDelay     = 24 * time.Hour
+	// sustained is the least time over which a rate counts as kept up.
+	sustained = 60
+	maxDelay  = 24 * time.Hour
 )
 
 type meterKey struct{ source, metric string }
@@ -35,7 +33,8 @@ func (t timing) resolution(age float64) float64 {
 type sample struct {
 	Value    float64 `json:"value"`
 	Received float64 `json:"received"`
-	Stamp    float64 `json:"stamp"` // never, if the source gave none
+	Stamp    float64 `json:"stamp"`  // never, if the source gave none
+	Stated   int64   `json:"stated"` // the same as given, in Unix milliseconds
 }
 
 // meter is one metric of one source: its readings, our delegations that bear on
@@ -52,7 +51,6 @@ type meter struct {
 	problem  string
 	lessonAt float64 // when the last distinct reading arrived
 	seenTo   float64 // the end of the period that it covers
-	quiet    int     // readings in a row with too little traffic behind them
 	busyTo   float64 // the end of the period of the last reading that had enough
 	// blindTo is the end of a gap in the history, such as a restart.
 	blindTo float64
@@ -62,6 +60,7 @@ type meter struct {
 	history history
 	model   model
 	outlook outlook
+	ignored ignored
 }
 
 func newMeter() *meter {
@@ -84,6 +83,11 @@ func (m *meter) count(now float64) {
 	var admitted float64
 	for _, l := range m.limits {
 		admitted = max(admitted, l.fleet.lastAdmitted)
+		// A node that is cut off only guesses at its peers' delegations, which
+		// would spoil a model that has had time to settle.
+		if l.fleet.cutOff && m.model.Readings >= memoryReadings/2 {
+			m.blindTo = now
+		}
 	}
 	if len(m.history.points) == 0 {
 		m.history.add(now-TickInterval.Seconds(), 0, m.timing)
@@ -113,7 +117,7 @@ func (m *meter) unseen() float64 {
 	if seenTo == never {
 		seenTo = m.last.Received - m.timing.latency
 	}
-	return m.history.total() - m.history.at(seenTo-m.timing.granularity/2)
+	return m.history.total() - m.history.at(seenTo-m.timing.granularity/2-min(m.pollGap(), m.timing.granularity))
 }
 
 func (m *meter) faultOf(r Reading, stamp float64) string {
@@ -124,7 +128,7 @@ func (m *meter) faultOf(r Reading, stamp float64) string {
 		return "the value is not a finite number"
 	case r.Value < 0:
 		return "the value is negative"
-	case stamp != never && stamp < m.last.Stamp+1e-3:
+	case stamp != never && (stamp < m.last.Stamp || r.At.UnixMilli() == m.last.Stated):
 		return "the sample is no newer than the last"
 	}
 	return ""
@@ -140,16 +144,16 @@ func (m *meter) observe(r Reading, stamp, now float64) {
 	if previous.Received != never {
 		m.gaps = [2]float64{now - previous.Received, m.gaps[0]}
 	}
-	m.last = sample{Value: r.Value, Received: now, Stamp: stamp}
+	m.last = sample{Value: r.Value, Received: now, Stamp: stamp, Stated: r.At.UnixMilli()}
 	// A source is often read several times for each figure that it publishes.
 	repeated := r.Value == previous.Value && now-m.lessonAt < 1.5*m.timing.granularity
 	if repeated || now-m.lessonAt < minLessonGap || len(m.limits) == 0 {
 		return
 	}
-	// The figure appeared at some time since the previous attempt.
-	end := now - m.timing.latency - min(m.pollGap(), m.timing.granularity)/2
+	// The figure may have waited for this poll; the late kernels allow for that.
+	end := now - m.timing.latency
 	if stamp != never {
-		end = min(stamp, now-m.timing.latency)
+		end = min(stamp, end)
 	}
 	m.learn(r.Value, end, min(now-m.lessonAt, m.lag()))
 	m.lessonAt, m.seenTo, m.outlook.until = now, end, never
@@ -167,11 +171,12 @@ func (m *meter) learn(value, end, dt float64) {
 	// is thought costly, or a cost set too high would never be corrected.
 	busy := m.history.at(end)-m.history.at(min(start-m.teachingSpan(reach), m.busyTo)) >= enoughDelegations ||
 		m.model.Learned && m.model.fit.gain*x[m.model.fit.kernel] > m.smallest/10
-	if m.quiet++; busy {
-		m.quiet, m.busyTo = 0, end
+	if busy {
+		m.busyTo = end
 	}
-	if !blind && (busy || !m.model.Learned && m.quiet <= quietLessons) {
-		m.model.learn(lesson{x: &x, y: value, floor: m.smallest / 20, dt: dt, busy: busy})
+	if !blind && (busy || m.model.Readings == 0) {
+		slip := max(min(m.pollGap(), m.timing.granularity)/2, minLessonGap)
+		m.model.learn(lesson{x: &x, y: value, floor: m.smallest / 20, dt: dt, slip: slip, lag: m.lag(), busy: busy})
 		m.unexplained = 0
 		return
 	}
@@ -182,48 +187,4 @@ func (m *meter) learn(value, end, dt float64) {
 }
 
 // teachingSpan is the time before a reading in which delegations count as behind it.
-func (m *meter) teachingSpan(reach float64) float64 { return max(reach, m.lag(), 60) }
-
-// outlook is the model's view of the near future.
-type outlook struct {
-	// fitted is the best fit. Past the highest rate that readings have shown,
-	// beyond lies above it: it blames all usage on us, in case the part that
-	// seemed to be someone else's grows with our traffic after all.
-	fitted, beyond line
-	session, noise float64
-	smoothing      float64 // the time over which a reading spreads a burst
-	mostlyOurs     bool
-	until          float64
-}
-
-// outlookAt looks no further ahead than the readings have looked back. Early on,
-// sessions may for all we know never end, and their final cost has no bound.
-func (m *meter) outlookAt(now float64) *outlook {
-	if now < m.outlook.until {
-		return &m.outlook
-	}
-	f := m.model.fit
-	k := &kernels[f.kernel]
-	horizon := m.lag() + m.model.Span/2
-	left, filled := k.output(&m.history, now+horizon), k.filled(horizon)
-	highest := max(m.model.Highest[f.kernel], enoughDelegations/m.teachingSpan(k.reach))
-	whole := f.gain + f.base/highest
-	m.outlook = outlook{
-		fitted:     line{max(0, f.base+m.unexplained) + f.gain*left, f.gain * filled},
-		beyond:     line{whole * left, whole * filled},
-		session:    min(k.mean, horizon),
-		noise:      m.model.noise(),
-		mostlyOurs: f.gain*highest > f.base+m.unexplained,
-		until:      now + min(horizon/50, 10),
-	}
-	if m.outlook.smoothing = max(m.outlook.session, m.timing.granularity); f.gain == 0 {
-		m.outlook.smoothing = 10 * m.teachingSpan(k.reach)
-	}
-	return &m.outlook
-}
-
-// estimate is the usage at this moment, which no reading shows yet.
-func (m *meter) estimate(now float64) float64 {
-	f := m.model.fit
-	return max(0, f.at(kernels[f.kernel].output(&m.history, now))+m.unexplained)
-}
+func (m *meter) teachingSpan(reach float64) float64 { return max(reach, m.lag(), sustained) }

@@ -13,12 +13,10 @@ const (
 	// only be later than their dCDN says.
 	trustFlatSeconds = 60
 
-	// After the cost changes, the past counts as this many readings.
-	readingsAfterShift = 8
-	minNoise           = 0.01
-	// In standard deviations: the error that each reading is forgiven, and the
-	// sum of the rest that shows a change of cost.
-	driftAllowance, riseEvidence, fallEvidence = 0.75, 7, 9
+	minNoise = 0.01
+	// tolerableSlip keeps readings of a change, which alone tell the kernels
+	// apart, from counting for next to nothing.
+	tolerableSlip = 0.03
 )
 
 // model learns how a metric follows our delegations. Its exported fields are
@@ -40,6 +38,8 @@ type model struct {
 
 	fit                  fit
 	lastValue, lastError float64
+	lastOutputs          outputs
+	plateau              plateau
 	above, below         drift
 }
 
@@ -49,85 +49,69 @@ type lesson struct {
 	y     float64
 	floor float64 // errors in a smaller reading are taken relative to this
 	dt    float64 // since the last lesson
-	busy  bool    // enough of our traffic is behind it
-}
-
-// drift is a cumulative-sum test for readings that stay on one side of the fit.
-type drift struct{ evidence, seen, predicted float64 }
-
-// add returns true once the evidence, in standard deviations, passes threshold.
-func (d *drift) add(sigmas, seen, predicted, threshold float64) bool {
-	*d = drift{d.evidence + sigmas - driftAllowance, d.seen + seen, d.predicted + predicted}
-	if d.evidence <= 0 {
-		*d = drift{}
-	}
-	return d.evidence > threshold
+	slip  float64 // the seconds by which the period may be misplaced
+	lag   float64
+	busy  bool // enough of our traffic is behind it
 }
 
 func (m *model) noise() float64 { return max(minNoise, math.Sqrt(m.Variance)) }
 
 func (m *model) refit() {
 	incumbent := -1
-	if m.Learned {
+	if m.Readings >= readingsAfterShift {
 		incumbent = m.Kernel
 	}
 	m.fit = m.Sums.best(incumbent)
 	m.Kernel = m.fit.kernel
 }
 
-func (m *model) learn(l lesson) {
-	memory := max(memoryReadings*l.dt, memorySessions*min(kernels[m.fit.kernel].mean, m.Span), memorySeconds)
-	keep := math.Exp(-l.dt / memory)
-	// Noise is in proportion to size. Judging size by this reading alone would
-	// favour the readings that happen to be low.
+// sizeOf is what a reading's error is measured against. Noise grows with the
+// reading, but going by this one alone would favour those that happen to be low.
+// While usage moves fast, a small slip in time is a large error too.
+func (m *model) sizeOf(l lesson) float64 {
 	size := max((l.y+m.lastValue)/2, 0.8*l.y, l.floor, 1e-9)
-	weight := 1 / (size * size)
-	m.lastValue = l.y
+	if predicted := m.fit.predict(l.x); m.Learned {
+		slipped := math.Abs(predicted-m.fit.predict(&m.lastOutputs)) * min(1, l.slip/l.dt)
+		size = max(size, 0.8*predicted, slipped/max(m.noise(), tolerableSlip))
+	}
+	return size
+}
 
+func (m *model) learn(l lesson) {
+	if !l.busy { // the last reading before our traffic shows the usage that is not ours
+		*m = model{lastValue: l.y}
+	}
+	memory := max(memoryReadings*l.dt, memorySessions*min(kernels[m.Kernel].mean, m.Span), memorySeconds)
+	keep, size := math.Exp(-l.dt/memory), m.sizeOf(l)
 	m.Sums.fade(keep)
 	before, kernel, predicted := m.Sums, m.Kernel, m.fit.predict(l.x)
-	m.Sums.add(l.x, l.y, weight)
-	m.refit()
+	add := func() (relativeError float64) {
+		m.Sums.add(l.x, l.y, 1/(size*size))
+		m.refit()
+		return (l.y - m.fit.predict(l.x)) / size
+	}
+	relative := add()
+	m.lastValue, m.lastOutputs = l.y, *l.x
 	if !l.busy {
 		return
 	}
 	m.Readings, m.Span = m.Readings+1, m.Span+l.dt
-	relative := (l.y - m.fit.predict(l.x)) / size
-	if shift := m.costShift(relative, l.y, predicted); shift != 1 {
-		m.Sums, m.Kernel = before, kernel
-		m.Sums.rescale(shift)
-		m.Sums.fade(min(1, readingsAfterShift/m.Sums.N))
-		m.Sums.add(l.x, l.y, weight)
-		m.refit()
-		relative = (l.y - m.fit.predict(l.x)) / size
-	} else {
+	switch verdict, shift := m.judge(l, relative, predicted); verdict {
+	case usual:
 		m.noteNoise(relative)
+	case suspect:
+		m.Sums, m.Kernel = before, kernel
+		m.refit()
+		m.noteNoise(relative)
+		return
+	case shifted:
+		m.Sums, m.Kernel = before, kernel
+		m.rewrite(shift, l.x)
+		relative = add()
 	}
 	m.lastError = relative
 	m.noteRange(l.x, keep)
 	m.Learned = m.Learned || m.trustworthy()
-}
-
-// costShift returns the factor by which usage has moved in a way that no fit
-// explains, as when the bit rate changes, or else 1. A fall needs more evidence
-// than a rise.
-func (m *model) costShift(relative, seen, predicted float64) float64 {
-	if !m.Learned || m.Readings < readingsAfterShift {
-		return 1
-	}
-	var d drift
-	sigmas := relative / m.noise()
-	if m.above.add(sigmas, seen, predicted, riseEvidence) {
-		d = m.above
-	}
-	if m.below.add(-sigmas, seen, predicted, fallEvidence) {
-		d = m.below
-	}
-	if d == (drift{}) {
-		return 1
-	}
-	m.above, m.below = drift{}, drift{}
-	return clamp(d.seen/max(d.predicted, 1e-9), 0.05, 20)
 }
 
 // noteNoise goes by the change in error, which a poor fit hardly inflates.

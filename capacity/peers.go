@@ -24,6 +24,7 @@ type fleetView struct {
 	lastAdmitted     float64 // by the whole fleet in the last tick
 	unreported, span float64 // our delegations since the last call of Loads
 	reported         Load
+	earlierDemand    float64 // in the report before
 }
 
 // portion is this node's fraction of the allowance.
@@ -60,6 +61,7 @@ func (c *Controller) Loads() []Load {
 		for _, l := range p.limits {
 			f := &l.fleet
 			if f.span > 0 {
+				f.earlierDemand = f.reported.Demand
 				f.reported = Load{DCDN: p.Name, Limit: l.ID, Demand: l.demand.rate(), Delegated: f.unreported / f.span}
 				f.unreported, f.span = 0, 0
 			}
@@ -103,7 +105,8 @@ func (c *Controller) SetPeers(peers [][]Load) {
 func (l *limit) setPeers(peers int, load Load, now float64) {
 	f := &l.fleet
 	f.peers, f.heardAt, f.cutOff, f.demand, f.delegated = peers, now, false, load.Demand, load.Delegated
-	demand := f.reported.Demand + load.Demand
+	// A rise counts from its second report, when the peers have had time to report theirs.
+	demand := min(f.reported.Demand, f.earlierDemand) + load.Demand
 	room := l.bucket.rate
 	if l.Type == typeRequests {
 		room = min(room, l.Hard)

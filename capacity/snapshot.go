@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 )
 
@@ -111,7 +112,7 @@ func (m *meter) restore(s *savedMeter, now float64) {
 	}
 	// What was delegated since the snapshot is not known, and matters unless the
 	// gap is short beside a session.
-	if now-savedAt > kernels[m.model.fit.kernel].mean/50 {
+	if math.Abs(now-savedAt) > kernels[m.model.fit.kernel].mean/50 {
 		m.blindTo = now
 	}
 }

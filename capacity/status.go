@@ -117,7 +117,7 @@ func (l *limit) status(now float64) LimitStatus {
 		s.Age = max(0, now-l.usage.at)
 	}
 	if l.basis == basisOwnCount {
-		s.Reading = new(l.second.admitted + l.fleet.delegated)
+		s.Reading = new(l.fleetSecond.admitted)
 	}
 	if m := l.meter; m != nil {
 		s.Problem = m.problem
