@@ -75,6 +75,7 @@ func newRootCommand() *cobra.Command {
 		newMELCommand(),
 		newStatusCommand(),
 		newDrainCommand(),
+		newSimulateCommand(),
 		newDemoCommand(),
 	)
 	return root
