@@ -2,6 +2,7 @@ package admin
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -63,14 +64,19 @@ func (h *history) record(now time.Time, partners []capacity.PartnerStatus, total
 	defer h.mu.Unlock()
 	if n := len(h.samples); n > 0 {
 		if seconds := float64(next.Time-h.samples[n-1].Time) / 1000; seconds > 0 {
-			next.FallbackRate = max(0, totals.fallback-h.totals.fallback) / seconds
-			next.UnavailableRate = max(0, totals.unavailable-h.totals.unavailable) / seconds
+			next.FallbackRate = smooth(h.samples[n-1].FallbackRate, totals.fallback-h.totals.fallback, seconds)
+			next.UnavailableRate = smooth(h.samples[n-1].UnavailableRate, totals.unavailable-h.totals.unavailable, seconds)
 		} else {
 			h.samples = nil // the clock was set back
 		}
 	}
 	h.totals = totals
 	h.samples = append(h.samples[max(0, len(h.samples)+1-maxSamples):], next)
+}
+
+// smooth averages over about a second, as the delegation rates beside which these are shown do.
+func smooth(rate, count, seconds float64) float64 {
+	return rate + (max(0, count)/seconds-rate)*(1-math.Exp(-seconds))
 }
 
 // since returns the samples after a time in Unix milliseconds.

@@ -99,7 +99,7 @@ func (out sink) dcdn(d DCDN) {
 }
 
 func (out sink) limit(dcdn string, l capacity.LimitStatus) {
-	labels := []string{dcdn, labelValue(l.ID), labelValue(l.Type)}
+	labels := []string{dcdn, shortID(l.ID), l.Type}
 	out.gauge(limitSoft, l.Soft, labels...)
 	out.gauge(limitHard, l.Hard, labels...)
 	out.gauge(limitShare, l.Share, labels...)
@@ -127,9 +127,9 @@ func (out sink) flag(desc *prometheus.Desc, set bool, labels ...string) {
 	out.gauge(desc, value, labels...)
 }
 
-// labelValue makes a dCDN's text fit to be a label: short, valid UTF-8, and still distinct.
-func labelValue(text string) string {
-	const maxLength = 100
+// shortID makes a limit's id fit for a label or a column: short, valid UTF-8, and still distinct.
+func shortID(text string) string {
+	const maxLength = 64
 	if len(text) <= maxLength && utf8.ValidString(text) {
 		return text
 	}

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"testing"
 	"time"
@@ -53,7 +54,7 @@ func TestHistoryIsBounded(t *testing.T) {
 	for second := range 2 * maxSamples {
 		h.record(noon.Add(time.Duration(2*second)*time.Second), nil, undelegatedTotals{fallback: float64(30 * second)})
 	}
-	if got := h.undelegated(); got != (Undelegated{FallbackRate: 15}) {
+	if got := h.undelegated(); math.Abs(got.FallbackRate-15) > 1e-9 || got.UnavailableRate != 0 {
 		t.Errorf("rates are %+v", got)
 	}
 	last := noon.Add(time.Hour)
@@ -80,8 +81,8 @@ func TestTextFromADCDNStaysText(t *testing.T) {
 	long := strings.Repeat("é", 5000)
 	labels := map[string]bool{}
 	for _, id := range []string{hostile, "x" + long + "1", "x" + long + "2"} {
-		label := labelValue(id)
-		if len(label) > 110 || !utf8.ValidString(label) || labels[label] {
+		label := shortID(id)
+		if len(label) > 80 || !utf8.ValidString(label) || labels[label] {
 			t.Errorf("the label %q is long, invalid or taken", label)
 		}
 		labels[label] = true

@@ -13,6 +13,7 @@ import (
 	"unicode"
 
 	"github.com/ucdn/ucdn/capacity"
+	"github.com/ucdn/ucdn/internal/partner"
 )
 
 // WriteText writes the status as tables for a terminal.
@@ -100,8 +101,10 @@ func (s Status) remarks() []string {
 }
 
 func (d DCDN) freshness(now time.Time) string {
-	if d.Advertisement.FetchedAt.IsZero() {
-		return string(d.Advertisement.State)
+	if d.Advertisement.State == partner.StateNone {
+		return "none"
+	} else if d.Advertisement.FetchedAt.IsZero() {
+		return "a file"
 	}
 	return fmt.Sprintf("%s, %s old", d.Advertisement.State, now.Sub(d.Advertisement.FetchedAt).Round(time.Second))
 }
@@ -126,7 +129,7 @@ func limitRow(dcdn string, l capacity.LimitStatus) []string {
 	if l.Forecast != nil {
 		forecast = compact(*l.Forecast)
 	}
-	return []string{dcdn, l.ID, l.Type, reading, age, forecast, compact(l.Soft), compact(l.Hard), fmt.Sprintf("%.0f%%", 100*l.Share), l.Rule}
+	return []string{dcdn, shortID(l.ID), l.Type, reading, age, forecast, compact(l.Soft), compact(l.Hard), fmt.Sprintf("%.0f%%", 100*l.Share), l.Rule}
 }
 
 // compact writes a number to three digits with an SI prefix.

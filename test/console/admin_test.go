@@ -104,7 +104,7 @@ func TestStatusCommand(t *testing.T) {
 	}
 
 	table := regexp.MustCompile(` +`).ReplaceAllString(router.Command("status", "--admin", router.Admin).Stdout, " ")
-	wantContains(t, table, "alpha serving 1 0 0 fresh", "beta shedding 2", "gamma waiting 1",
+	wantContains(t, table, "alpha serving 1 0 0 a file", "beta shedding 2", "gamma waiting 1",
 		"beta objects storage-objects 450", "400 500 50% ramp", "the last reload was refused: ", "alpha.json", "gamma: advertisement: ")
 
 	var status admin.Status

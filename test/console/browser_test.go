@@ -169,3 +169,15 @@ func TestConsoleByKeyboardWithMarkupFromADCDN(t *testing.T) {
 		t.Errorf("a page on another origin used the admin port: %v", reached)
 	}
 }
+
+func TestConsoleAsksForTheTokenWhenReadingNeedsIt(t *testing.T) {
+	t.Parallel()
+	router := testkit.Start(t, twoDCDNs, twoDCDNsFiles())
+	p := open(t, "http://"+strings.Replace(router.Admin, "127.0.0.1", "unlisted.example", 1))
+	p.await("#link", "Locked")
+	p.await("#notice", "admin.hosts")
+	p.press("#sign-in", kb.Enter)
+	p.await("#token-why", "Enter the token")
+	p.press("#token", token+kb.Enter)
+	p.await("[data-dcdn=alpha] .limit", "120 of 500")
+}

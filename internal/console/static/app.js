@@ -50,10 +50,19 @@ function draw() {
   showCoverage(status.compiled);
 }
 
+// The router records only each dCDN's tightest limits. The others are plotted from when the page opened.
+function addUnrecordedLimits(sample) {
+  const recorded = new Set(sample.limits.map(({ id }) => id));
+  for (const { id, rule, reading, forecast, share } of status.dcdns.find(({ name }) => name === sample.name)?.limits ?? []) {
+    if (!recorded.has(id) && rule !== "unknown") sample.limits.push({ id, reading, forecast, share });
+  }
+}
+
 async function load() {
   try {
     const [next, added] = await Promise.all([call("GET", "v1/status"), call("GET", `v1/history?since=${samples.at(-1)?.time ?? 0}`)]);
     [status, samples] = [next, [...samples, ...added].slice(-maxSamples)];
+    added.at(-1)?.dcdns.forEach(addUnrecordedLimits);
   } catch (error) {
     const locked = error.status === 401 || error.status === 403;
     setText(byId("link"), locked ? "Locked" : "Disconnected", "bad");

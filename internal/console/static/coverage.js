@@ -30,7 +30,7 @@ function draw() {
   });
   const row = (title, cells) => html("tr", {}, html("th", { scope: "row" }, title), ...cells);
   const heads = dcdns.map(({ name }, index) =>
-    html("th", { scope: "col" }, html("span", { class: "swatch", "--series": seriesColor(index) }), name));
+    html("th", { scope: "col", title: name }, html("span", { class: "swatch", "--series": seriesColor(index) }), name));
   const totals = dcdns.map((dcdn) => html("td", { "--series": "transparent" }, compact(dcdn[family.size])));
   const countries = [...parts].map(([code, cells]) => [countryName(code), cells]).sort(([a], [b]) => a.localeCompare(b));
   byId("coverage").replaceChildren(html("table", {},

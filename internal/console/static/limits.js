@@ -46,6 +46,7 @@ export function limitView() {
       const known = limit.reading != null && limit.rule !== "unknown";
       const peak = Math.max(limit.hard, 1, ...samples.map((sample) => Math.max(sample.reading ?? 0, sample.forecast ?? 0)));
       setText(id, limit.id);
+      id.title = limit.id;
       setText(type, limit.own ? `· our own ${limit.type} limit` : limit.id.includes(limit.type) ? "" : `· ${limit.type}`);
       setText(value, known ? quantity(limit.reading, limit.type) : "unknown");
       setText(bound, `of ${quantity(limit.hard, limit.type)}`);

@@ -6,6 +6,9 @@ import { Plot } from "./plot.js";
 
 export const delegationRate = (dcdn) => dcdn.http["delegation-rate"] + dcdn.dns["delegation-rate"];
 
+// Rates are smoothed, so they only near 0 after traffic stops.
+const idleRate = 0.05;
+
 const plot = new Plot();
 byId("traffic-plot").append(plot.node);
 
@@ -15,7 +18,7 @@ const showDestinations = keyedList(byId("destinations"), ({ key }) => key, () =>
   return {
     node,
     update(destination, _, total) {
-      const fraction = total > 0 ? destination.now / total : 0;
+      const fraction = total >= idleRate ? destination.now / total : 0;
       node.style.setProperty("--series", destination.color);
       setText(name, destination.name);
       setText(perSecond, `${rate(destination.now)}/s`);
@@ -34,7 +37,7 @@ function destinationsOf(status, samples) {
     key: "fallback", name: "Fallback", now: status["fallback-rate"], color: seriesColor(-1),
     at: (sample) => sample["fallback-rate"],
   });
-  if (samples.some((sample) => sample["unavailable-rate"] > 0)) {
+  if (samples.some((sample) => sample["unavailable-rate"] >= idleRate)) {
     destinations.push({
       key: "unavailable", name: "Turned away", now: status["unavailable-rate"], color: "var(--bad)",
       at: (sample) => sample["unavailable-rate"],
@@ -55,15 +58,14 @@ function showPlot(destinations, view) {
   const peak = Math.max(4, ...samples.map(stack(destinations.length)));
   const step = gridStep(peak);
   const levels = Array.from({ length: Math.ceil(peak / step) }, (_, i) => (i + 1) * step);
-  // A layer's edge is left out where it is empty, or it would hide the one beneath.
-  const edge = (i) => (sample) => (destinations[i].at(sample) > 0 ? stack(i + 1)(sample) : null);
   plot.show({
     label: "Decisions a second by destination", view, samples, top: levels.at(-1),
     describe: (sample) => destinations.map(({ name, at }) => `${name}: ${rate(at(sample))}/s`),
     shapes: (canvas) => [
       ...levels.flatMap((level) => [canvas.rule(level, "grid"), canvas.label(level, compact(level))]),
       ...destinations.map(({ color }, i) => canvas.area(samples, stack(i), stack(i + 1), { class: "layer", "--series": color })),
-      ...destinations.map(({ color }, i) => canvas.line(samples, edge(i), { class: "reading", "--series": color })).reverse(),
+      // Edges go from the top down, so that an empty layer does not hide the one beneath.
+      ...destinations.map(({ color }, i) => canvas.line(samples, stack(i + 1), { class: "reading", "--series": color })).reverse(),
     ],
   });
 }
@@ -74,7 +76,7 @@ export function showTraffic(status, view) {
   const delegated = status.dcdns.reduce((sum, dcdn) => sum + delegationRate(dcdn), 0);
   const open = status.dcdns.filter(({ state }) => state === "serving" || state === "shedding").length;
   setText(byId("rate"), rate(total));
-  setText(byId("summary"), `${total > 0 ? `${percent(delegated / total)} delegated` : "No traffic"} · ${open} of ${status.dcdns.length} dCDNs taking traffic`);
+  setText(byId("summary"), `${total >= idleRate ? `${percent(delegated / total)} delegated` : "No traffic"} · ${open} of ${status.dcdns.length} dCDNs taking traffic`);
   showDestinations(destinations, total);
   showPlot(destinations, view);
 }
