@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -30,21 +31,21 @@ func Run(ctx context.Context, length time.Duration, out, log io.Writer) error {
 		return err
 	}
 	defer ownEdge.Close()
-	routes := serviceConfig(ownEdge.Address())
+	routes := []string{serviceConfig(ownEdge.Address())}
 	for _, p := range partners() {
 		dcdn, err := simdcdn.Start(p.spec)
 		if err != nil {
 			return err
 		}
 		defer dcdn.Close()
-		routes += dcdnConfig(p, dcdn.Address())
+		routes = append(routes, dcdnConfig(p, dcdn.Address()))
 	}
 
 	var viewers audience
 	controls := &admin.Demo{Token: rand.Text(), FlashCrowd: viewers.startCrowd}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	router, at, err := startRouter(ctx, routes, controls, log)
+	router, at, err := startRouter(ctx, strings.Join(routes, ""), controls, log)
 	if errors.Is(err, context.Canceled) {
 		return nil
 	} else if err != nil {

@@ -70,23 +70,24 @@ func narrate(ctx context.Context, out io.Writer, adminAddress string) error {
 }
 
 func header(status admin.Status) string {
-	line := fmt.Sprintf("%5s", "time")
+	cells := []string{" time"}
 	for _, dcdn := range status.DCDNs {
-		line += fmt.Sprintf("  %7s %5s", dcdn.Name, "usage")
+		cells = append(cells, fmt.Sprintf("%7s usage", dcdn.Name))
 	}
-	return line + "  fallback"
+	return strings.Join(append(cells, "fallback"), "  ")
 }
 
 func row(status admin.Status) string {
-	line := fmt.Sprintf("%4.0fs", status.Now.Sub(status.Started).Seconds())
+	cells := []string{fmt.Sprintf("%4.0fs", status.Now.Sub(status.Started).Seconds())}
 	var events []string
 	for _, dcdn := range status.DCDNs {
-		line += fmt.Sprintf("  %5.0f/s %5s", dcdn.DelegationRate(), usage(dcdn))
+		cells = append(cells, fmt.Sprintf("%5.0f/s %5s", dcdn.DelegationRate(), usage(dcdn)))
 		if event := eventAt(dcdn); event != "" {
 			events = append(events, dcdn.Name+" "+event)
 		}
 	}
-	return strings.TrimRight(fmt.Sprintf("%s  %6.0f/s  %s", line, status.FallbackRate, strings.Join(events, ", ")), " ")
+	cells = append(cells, fmt.Sprintf("%6.0f/s", status.FallbackRate), strings.Join(events, ", "))
+	return strings.TrimRight(strings.Join(cells, "  "), " ")
 }
 
 func usage(dcdn admin.DCDN) string {

@@ -79,21 +79,23 @@ func TestDemo(t *testing.T) {
 }
 
 func TestDemoCopesWithBusyPortsAndStopsByItself(t *testing.T) {
-	// Not parallel, so that no other demo holds these ports and then lets go of them.
-	usual := []string{"127.0.0.1:8080", "127.0.0.1:8081", "127.0.0.1:9090"}
-	for _, address := range usual {
+	// Not parallel, so that this package's other demos leave the usual ports to us.
+	var held []string
+	for _, address := range []string{"127.0.0.1:8080", "127.0.0.1:8081", "127.0.0.1:9090"} {
 		if listener, err := net.Listen("tcp", address); err == nil {
 			defer listener.Close()
+			held = append(held, address)
 		}
 	}
 	if conn, err := net.ListenPacket("udp", "127.0.0.1:8053"); err == nil {
 		defer conn.Close()
+		held = append(held, "-p 8053")
 	}
 	demo := startDemo(t, "--for", "200ms")
 	if code := demo.Wait(); code != 0 {
 		t.Errorf("exit code %d", code)
 	}
-	for _, busy := range append(usual, "-p 8053") {
+	for _, busy := range held {
 		if strings.Contains(demo.Logs(), busy) {
 			t.Errorf("the demo claims to use %s, which is busy", busy)
 		}
