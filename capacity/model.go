@@ -7,7 +7,7 @@ const (
 	memoryReadings, memorySessions, memorySeconds = 50, 4, 7200
 
 	// A fit is first trusted after this many readings with our traffic in them,
-	// over this many seconds, if its relative error is small enough.
+	// over at least this many seconds, if its relative error is small enough.
 	trustReadings, trustSeconds, trustError = 3, 5, 0.25
 	// That our traffic costs nothing takes longer to believe: the readings may
 	// only be later than their dCDN says.
@@ -111,7 +111,7 @@ func (m *model) learn(l lesson) {
 	}
 	m.lastError = relative
 	m.noteRange(l.x, keep)
-	m.Learned = m.Learned || m.trustworthy()
+	m.Learned = m.Learned || m.trustworthy(l.lag)
 }
 
 // noteNoise goes by the change in error, which a poor fit hardly inflates.
@@ -134,10 +134,10 @@ func (m *model) noteRange(x *outputs, keep float64) {
 	}
 }
 
-func (m *model) trustworthy() bool {
+func (m *model) trustworthy(lag float64) bool {
 	if m.fit.gain == 0 && m.Span < trustFlatSeconds {
 		return false
 	}
-	return m.Readings >= trustReadings && m.Span >= trustSeconds &&
+	return m.Readings >= trustReadings && m.Span >= clamp(lag, trustSeconds, trustFlatSeconds) &&
 		(m.fit.misfit < trustError*trustError*m.Sums.N || m.Readings >= memoryReadings && m.Span >= trustFlatSeconds)
 }
