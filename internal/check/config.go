@@ -10,9 +10,12 @@ import (
 	"text/tabwriter"
 
 	"github.com/ucdn/ucdn/capacity"
+	"github.com/ucdn/ucdn/footprint"
 	"github.com/ucdn/ucdn/internal/config"
 	"github.com/ucdn/ucdn/internal/coverage"
 	"github.com/ucdn/ucdn/internal/daemon"
+	"github.com/ucdn/ucdn/metadata"
+	"github.com/ucdn/ucdn/router"
 )
 
 // Result is what a check found. Err lists the faults that fail it.
@@ -31,7 +34,7 @@ func Config(ctx context.Context, path string) Result {
 	covered := coverage.Build(inspection.Inputs, inspection.Table)
 	limits, unmeasured := describeLimits(inspection)
 	result := Result{
-		Warnings: slices.Concat(inspection.Warnings, unmeasured, loops(inspection)),
+		Warnings: slices.Concat(inspection.Warnings, unmeasured, loops(inspection), locationProblems(inspection.Inputs)),
 		Err:      errors.Join(inspection.FetchError, covered.Err()),
 	}
 	for _, section := range []string{covered.String(), limits, describeSupport(inspection)} {
@@ -158,4 +161,17 @@ func loops(inspection *daemon.Inspection) (warnings []string) {
 		}
 	}
 	return warnings
+}
+
+// locationProblems lists the footprints of location ACLs that cannot be evaluated.
+func locationProblems(inputs router.Config) []string {
+	var rules []*metadata.LocationRule
+	for _, service := range inputs.Services {
+		rules = append(rules, service.Metadata.LocationRules()...)
+	}
+	var partners []footprint.Context
+	for _, dcdn := range inputs.DCDNs {
+		partners = append(partners, dcdn.Footprints)
+	}
+	return metadata.NewLocator(rules, &footprint.Resolver{}, inputs.Geo, partners...).Problems()
 }

@@ -8,6 +8,9 @@ listen:
   api: 127.0.0.1:8081    # GET /v1/route, for proxies and programs
   admin: 127.0.0.1:9090  # the console, /metrics and /readyz
 
+# Draining a dCDN needs a token: openssl rand -hex 24 > admin.token
+# admin: {token-file: admin.token}
+
 # Last good advertisements, learned costs and drains are kept here.
 state-dir: state
 

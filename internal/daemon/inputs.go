@@ -48,8 +48,17 @@ func (r *inputReader) service(s *config.Service) router.Service {
 		Name: s.Name, Fallback: r.target(s.Fallback), TTL: s.TTL, DCDNs: s.DCDNs,
 		StickToPath: s.StickTo == "path", Namespace: s.Namespace, Metadata: r.document(s),
 	}
-	for _, host := range s.Hosts {
+	for i, host := range s.Hosts {
 		service.Hosts = append(service.Hosts, string(host))
+		if service.Metadata == nil || service.Metadata.Host(string(host)) != nil {
+			continue
+		}
+		if strings.HasPrefix(string(host), "*.") {
+			r.report.Warnf("%s: under this wildcard, only the hosts that %s lists have metadata and ACLs", r.cfg.Place(&s.Hosts[i]), s.Metadata)
+		} else {
+			r.report.Warnf("%s: %s does not list %s, so it has no metadata and no ACLs%s",
+				r.cfg.Place(&s.Hosts[i]), s.Metadata, host, diag.Suggest(string(host), service.Metadata.Hosts()))
+		}
 	}
 	if logging := s.Logging; logging != nil {
 		record := strings.ToLower(logging.RecordType)

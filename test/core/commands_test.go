@@ -67,6 +67,16 @@ func TestCheckReportsWhatCannotWork(t *testing.T) {
 	wantText(t, result.Stderr, `limit "blind" cannot be measured`, "does not restrict", `limit "unpolled" cannot be measured`, "admits nothing", "viewers may loop")
 }
 
+func TestCheckReportsMetadataThatCannotApply(t *testing.T) {
+	t.Parallel()
+	dir := testkit.Dir(t, testkit.Files{
+		"ucdn.yaml": "services: [{name: video, hosts: [" + host + "], metadata: index.json}]",
+		"index.json": `{"hosts": [{"host": "vidoe.ucdn.example", "host-metadata": {"metadata": [{"generic-metadata-type": "MI.LocationACL",
+			"generic-metadata-value": {"locations": [{"action": "allow", "footprints": [` + mock.Footprint("countrycode", "se") + `]}]}}]}}]}`,
+	})
+	wantText(t, run(t, dir, 0, "check --config ucdn.yaml").Stderr, "does not list "+host, `did you mean "vidoe.ucdn.example"?`, "index.json:2:", "database")
+}
+
 func TestExplain(t *testing.T) {
 	t.Parallel()
 	const question = "explain --config examples/ucdn.yaml --client 203.0.113.7 "
