@@ -16,6 +16,7 @@ type checker struct {
 	fault        *fault
 	warnings     []string
 	regexpBudget int
+	steps        int // of all nodes so far, the folded ones too
 }
 
 func (c *checker) fail(n *node, format string, args ...any) {
@@ -65,7 +66,14 @@ func (c *checker) check(n *node) *node {
 // settle gathers what n reads and, if that is nothing, replaces it by its value.
 // An operation that fails stays, since the failure may never be reached.
 func (c *checker) settle(n *node) *node {
-	foldable := len(n.args) > 0 && c.fault == nil
+	if c.fault != nil {
+		return n
+	}
+	if c.steps += n.estimate(); max(c.steps, n.steps) > maxSteps {
+		c.fail(n, "expression could take more than the limit of %d steps to evaluate", maxSteps)
+		return n
+	}
+	foldable := len(n.args) > 0
 	for _, arg := range n.args {
 		n.uses |= arg.uses
 		foldable = foldable && arg.op == opConstant
@@ -77,6 +85,7 @@ func (c *checker) settle(n *node) *node {
 	if v, f := n.eval(&Env{}); f == nil && len(v.text) <= maxPatternBytes {
 		folded := n.derive(opConstant, v.kind)
 		folded.value = v
+		folded.estimate()
 		return folded
 	}
 	return n
@@ -87,6 +96,7 @@ func (n *node) derive(op opcode, kinds kind, args ...*node) *node {
 	derived := &node{op: op, name: n.name, at: n.at, start: n.start, end: n.end, args: args, kinds: kinds}
 	for _, arg := range args {
 		derived.uses |= arg.uses
+		derived.steps += arg.steps
 	}
 	return derived
 }
@@ -167,7 +177,9 @@ func (c *checker) compileRegexp(n, pattern *node) {
 		return
 	}
 	var err error
+	before := c.regexpBudget
 	if n.regexp, err = compileRegexp(pattern.value.joined(), n.foldCase, &c.regexpBudget); err != nil {
 		c.fail(pattern, "%v", err)
 	}
+	n.regexpSteps = before - c.regexpBudget
 }

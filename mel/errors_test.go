@@ -79,7 +79,12 @@ func TestLimits(t *testing.T) {
 		},
 		"limit of 4096 bytes":  {"req.uri *= '" + strings.Repeat("a", 5000) + "'", "req.uri ~= '" + strings.Repeat("a", 5000) + "'"},
 		"limit of 20000 steps": {strings.Repeat("req.uri ~= 'a{999}' or ", 30) + "true"},
-		`must have no "or"`:    {`(req.uri == ('a' or 'b') ? 'a' : 'b') == ('a' or 'b')`},
+		"limit of 10000000 steps": {
+			"'" + strings.Repeat("a", 50_000) + "' ~= 'a{999}b'",
+			"ep.asn . '" + strings.Repeat("a", 50_000) + "' *= '*" + strings.Repeat("a", 4000) + "b'",
+			strings.Repeat("match_replace(", 8) + "ep.country" + strings.Repeat(", '.*', '$0$0$0$0')", 8) + " ~= 'a{999}b'",
+		},
+		`must have no "or"`: {`(req.uri == ('a' or 'b') ? 'a' : 'b') == ('a' or 'b')`},
 	} {
 		for _, src := range sources {
 			if _, err := mel.Compile(src); err == nil || !strings.Contains(err.Error(), want) {

@@ -53,6 +53,8 @@ type node struct {
 	regexp   *regexp.Regexp // a constant pattern, compiled
 	prefixes []netip.Prefix // the constant right side of ipmatch
 	foldCase bool           // for a pattern that is known only at run time
+
+	length, steps, regexpSteps int // estimates; see cost.go
 }
 
 // eval walks the tree with direct calls rather than through closures, which

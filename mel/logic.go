@@ -36,6 +36,9 @@ type Term struct {
 	// ASN is set when Leaf is exactly "ep.asn == ASN", which a caller can look
 	// up instead of trying every AS number.
 	ASN uint32
+	// Steps estimates the work of evaluating Leaf once, for variables of ordinary
+	// length. A plain comparison is about 100 steps.
+	Steps int
 }
 
 // Logic returns a term that holds exactly when [Program.Match] is true.
@@ -69,7 +72,7 @@ func (p *Program) leaf(n *node) Term {
 		text = strconv.FormatBool(n.value.isTrue())
 		n = &node{op: opConstant, value: boolValue(n.value.isTrue())}
 	}
-	t := Term{Op: Leaf, Leaf: &Program{source: p.source, root: n, text: text}}
+	t := Term{Op: Leaf, Leaf: &Program{source: p.source, root: n, text: text}, Steps: n.steps}
 	if n.op == opEqual && n.args[0].variable == varASN {
 		if asn := n.args[1].value; asn.kind == kindInt && asn.bits > 0 && asn.bits <= math.MaxUint32 {
 			t.ASN = uint32(asn.bits)

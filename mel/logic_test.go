@@ -114,3 +114,10 @@ func FuzzCompile(f *testing.F) {
 		}
 	})
 }
+
+func TestStepsTellCheapLeavesFromCostlyOnes(t *testing.T) {
+	cheap, costly := compile(t, `ep.asn > 7`).Logic().Steps, compile(t, `ep.asn ~= '\d{999}'`).Logic().Steps
+	if cheap < 50 || cheap > 200 || costly < 50_000 {
+		t.Errorf("estimated %d and %d steps", cheap, costly)
+	}
+}

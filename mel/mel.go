@@ -19,7 +19,8 @@ const (
 	maxSourceBytes  = 64 << 10
 	maxDepth        = 200
 	maxPatternBytes = 4 << 10
-	maxRegexpSteps  = 20_000 // instructions, over all of an expression's patterns
+	maxRegexpSteps  = 20_000     // instructions, over all of an expression's patterns
+	maxSteps        = 10_000_000 // in one evaluation, as estimated when compiling
 	maxStringBytes  = 128 << 10
 )
 

@@ -119,14 +119,14 @@ func (d *decoder) decodeStruct(n jsondoc.Node, v reflect.Value, otherKeys ...str
 			get = n.Require
 		}
 		field, value := v.Field(p.index), get(p.key, p.aliases...)
-		if dynamic, ok := field.Addr().Interface().(**Dynamic); ok {
+		if dynamic, ok := reflect.TypeAssert[**Dynamic](field.Addr()); ok {
 			*dynamic = decodeDynamic(value, n.Get(p.flags[0], p.flags[1:]...))
 		} else {
 			d.decodeValue(value, field, p)
 		}
 	}
 	refuseUnknownKeys(n, known...)
-	if checked, ok := v.Addr().Interface().(validator); ok {
+	if checked, ok := reflect.TypeAssert[validator](v.Addr()); ok {
 		checked.validate(d, n)
 	}
 }

@@ -147,7 +147,7 @@ func (c encoder) properties(v reflect.Value) jsonObject {
 		if field.IsZero() && !p.required {
 			continue
 		}
-		switch dynamic, _ := field.Interface().(*Dynamic); {
+		switch dynamic, _ := reflect.TypeAssert[*Dynamic](field); {
 		case dynamic == nil:
 			object[p.key] = c.value(field)
 		case dynamic.Expression != nil:

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"golang.org/x/net/http/httpguts"
@@ -210,8 +211,7 @@ func (t *HeaderTransform) apply(header http.Header, env *mel.Env) (http.Header, 
 	}
 	for _, f := range fields {
 		// Capping the slice keeps the append out of an array that the caller may share.
-		values := header[f.key]
-		header[f.key] = append(values[:len(values):len(values)], f.value)
+		header[f.key] = append(slices.Clip(header[f.key]), f.value)
 	}
 	return header, nil
 }

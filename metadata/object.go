@@ -171,7 +171,7 @@ func (d *decoder) value(namedAt jsondoc.Node, name string, n jsondoc.Node) (stri
 	if !known {
 		return name, &Unknown{JSON: d.opaque(n)}
 	}
-	v, _ := reflect.New(t).Interface().(Value)
+	v, _ := reflect.TypeAssert[Value](reflect.New(t))
 	d.decodeInto(n, v)
 	return name, v
 }
