@@ -91,6 +91,9 @@ func (s *Set) combine(other *Set, keep func(inS, inOther bool) bool) *Set {
 // logarithmic time.
 func mergeEdges[E any](a, b []E, less func(a, b E) bool, keep func(inA, inB bool) bool) []E {
 	var edges []E
+	if keep(true, false) && keep(false, true) {
+		edges = make([]E, 0, len(a)+len(b)) // a union tends to keep most edges
+	}
 	inA, inB := false, false
 	for len(a) > 0 || len(b) > 0 {
 		if n := runBefore(a, b, less); n > 0 {
@@ -110,7 +113,7 @@ func mergeEdges[E any](a, b []E, less func(a, b E) bool, keep func(inA, inB bool
 			a, b, inA, inB = a[1:], b[1:], !inA, !inB
 		}
 	}
-	return edges
+	return trimmed(edges)
 }
 
 // runBefore counts the edges that are below the first of others.
