@@ -16,6 +16,7 @@ import (
 
 	"github.com/ucdn/ucdn/internal/config"
 	"github.com/ucdn/ucdn/internal/diag"
+	"github.com/ucdn/ucdn/internal/loops"
 	"github.com/ucdn/ucdn/internal/node"
 )
 
@@ -27,12 +28,11 @@ type Monitor struct {
 	env         node.Env
 	probes      *prometheus.CounterVec
 	targetsDown *prometheus.GaugeVec
-	loops       sync.WaitGroup
+	loops       loops.Set[*target]
 
 	mu      sync.Mutex // also guards each target's state
 	probers map[string]*prober
 	targets map[targetKey]*target
-	running context.Context // nil outside Run
 }
 
 type targetKey struct{ dcdn, host string }
@@ -41,7 +41,6 @@ type target struct {
 	targetKey
 	prober *prober
 	url    string
-	stop   context.CancelFunc // nil until it runs
 	state
 }
 
@@ -112,9 +111,6 @@ func (m *Monitor) apply(probers map[string]*prober, current *node.State) {
 		m.targetsDown.WithLabelValues(dcdn) // so that 0 is exported
 	}
 	for key, old := range m.targets {
-		if targets[key] != old && old.stop != nil {
-			old.stop()
-		}
 		if targets[key] == nil {
 			m.setDown(old, false)
 		}
@@ -126,7 +122,7 @@ func (m *Monitor) apply(probers map[string]*prober, current *node.State) {
 		}
 	}
 	m.probers, m.targets = probers, targets
-	m.startLoops()
+	m.loops.Replace(maps.Values(targets))
 }
 
 // urls returns what to request of each target host. Of its schemes, https is the one probed.
@@ -142,29 +138,9 @@ func (m *Monitor) urls(dcdn string, p *prober, current *node.State) map[string]s
 	return urls
 }
 
-// startLoops needs m.mu.
-func (m *Monitor) startLoops() {
-	for _, t := range m.targets {
-		if m.running != nil && t.stop == nil {
-			ctx, cancel := context.WithCancel(m.running)
-			t.stop = cancel
-			m.loops.Go(func() { m.watch(ctx, t) })
-		}
-	}
-}
-
 // Run probes until ctx ends, and returns once every probe has.
 func (m *Monitor) Run(ctx context.Context) {
-	m.mu.Lock()
-	m.running = ctx
-	m.startLoops()
-	m.mu.Unlock()
-
-	<-ctx.Done()
-	m.mu.Lock()
-	m.running = nil
-	m.mu.Unlock()
-	m.loops.Wait()
+	m.loops.Run(ctx, m.watch)
 }
 
 // TargetStatus describes one probed target.

@@ -19,6 +19,7 @@ import (
 	"github.com/ucdn/ucdn/internal/config"
 	"github.com/ucdn/ucdn/internal/diag"
 	"github.com/ucdn/ucdn/internal/fetch"
+	"github.com/ucdn/ucdn/internal/loops"
 	"github.com/ucdn/ucdn/internal/node"
 )
 
@@ -36,11 +37,10 @@ type Documents struct {
 type Keeper struct {
 	env     node.Env
 	fetches *prometheus.CounterVec
-	loops   sync.WaitGroup
+	loops   loops.Set[*partner]
 
-	mu      sync.Mutex
-	active  *Loaded
-	running context.Context // nil outside Run
+	mu     sync.Mutex
+	active *Loaded
 }
 
 // New returns a Keeper without partners.
@@ -126,11 +126,11 @@ func (l *Loaded) Documents(dcdn string) Documents {
 // place of Activate. A failure is an error if the dCDN is left without its
 // advertisement, and otherwise a warning.
 func (l *Loaded) FetchOnce(ctx context.Context, report *diag.Report) {
-	var loops sync.WaitGroup
+	var fetches sync.WaitGroup
 	for _, p := range l.partners {
-		loops.Go(func() { p.run(ctx, true) })
+		fetches.Go(func() { p.run(ctx, true) })
 	}
-	loops.Wait()
+	fetches.Wait()
 	for _, p := range l.partners {
 		status := p.view.Load().status
 		report.AddWarnings(status.Warnings)
@@ -159,41 +159,18 @@ func (l *Loaded) Activate() {
 		if l.byName[p.name] == p {
 			continue
 		}
-		if p.stop != nil {
-			p.stop()
-		}
 		k.suspend(p.name, false) // a successor starts without any expired copy
 		if l.byName[p.name] == nil {
 			k.fetches.DeletePartialMatch(prometheus.Labels{"dcdn": p.name})
 		}
 	}
 	k.active = l
-	k.startLoops()
-}
-
-// startLoops needs k.mu.
-func (k *Keeper) startLoops() {
-	for _, p := range k.active.partners {
-		if k.running != nil && p.stop == nil {
-			ctx, cancel := context.WithCancel(k.running)
-			p.stop = cancel
-			k.loops.Go(func() { p.run(ctx, false) })
-		}
-	}
+	k.loops.Replace(slices.Values(l.partners))
 }
 
 // Run fetches until ctx ends, and returns once every fetch has.
 func (k *Keeper) Run(ctx context.Context) {
-	k.mu.Lock()
-	k.running = ctx
-	k.startLoops()
-	k.mu.Unlock()
-
-	<-ctx.Done()
-	k.mu.Lock()
-	k.running = nil
-	k.mu.Unlock()
-	k.loops.Wait()
+	k.loops.Run(ctx, func(ctx context.Context, p *partner) { p.run(ctx, false) })
 }
 
 func (k *Keeper) current() *Loaded {

@@ -46,7 +46,6 @@ type partner struct {
 	keeper *Keeper
 	log    *zap.Logger
 	view   atomic.Pointer[view]
-	stop   context.CancelFunc // nil until it runs; under the keeper's lock
 
 	// The rest belongs to the loop.
 	slots      map[address]*slot

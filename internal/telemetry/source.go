@@ -28,7 +28,6 @@ type source struct {
 	reader    reader
 	token     string // that a push must present
 	wake      chan struct{}
-	stop      context.CancelFunc // nil until it runs; under the collector's lock
 
 	mu      sync.Mutex
 	metrics []string // replaced, never changed

@@ -19,6 +19,7 @@ import (
 	"github.com/ucdn/ucdn/fci"
 	"github.com/ucdn/ucdn/internal/config"
 	"github.com/ucdn/ucdn/internal/diag"
+	"github.com/ucdn/ucdn/internal/loops"
 	"github.com/ucdn/ucdn/internal/node"
 	"github.com/ucdn/ucdn/router"
 )
@@ -37,11 +38,10 @@ type Collector struct {
 	env     node.Env
 	results *prometheus.CounterVec
 	sharing atomic.Pointer[Sharing]
-	loops   sync.WaitGroup
+	loops   loops.Set[*source]
 
 	mu      sync.Mutex
 	sources map[sourceKey]*source // replaced, never changed
-	running context.Context       // nil outside Run
 }
 
 type sourceKey struct{ dcdn, id string }
@@ -104,16 +104,13 @@ func (c *Collector) apply(sources map[sourceKey]*source, state *node.State) {
 	setMetrics(sources, state.Inputs.DCDNs)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for key, old := range c.sources {
-		if sources[key] != old && old.stop != nil {
-			old.stop()
-		}
+	for key := range c.sources {
 		if sources[key] == nil {
 			c.results.DeletePartialMatch(prometheus.Labels{"dcdn": key.dcdn, "source": key.id})
 		}
 	}
 	c.sources = sources
-	c.startLoops()
+	c.loops.Replace(maps.Values(sources))
 }
 
 // setMetrics tells each source which of its metrics the limits refer to.
@@ -141,29 +138,13 @@ func setMetrics(sources map[sourceKey]*source, dcdns []router.DCDN) {
 	}
 }
 
-// startLoops needs c.mu.
-func (c *Collector) startLoops() {
-	for _, s := range c.sources {
-		if c.running != nil && s.stop == nil && s.reader != nil {
-			ctx, cancel := context.WithCancel(c.running)
-			s.stop = cancel
-			c.loops.Go(func() { s.run(ctx) })
-		}
-	}
-}
-
 // Run polls until ctx ends, and returns once every poll has.
 func (c *Collector) Run(ctx context.Context) {
-	c.mu.Lock()
-	c.running = ctx
-	c.startLoops()
-	c.mu.Unlock()
-
-	<-ctx.Done()
-	c.mu.Lock()
-	c.running = nil
-	c.mu.Unlock()
-	c.loops.Wait()
+	c.loops.Run(ctx, func(ctx context.Context, s *source) {
+		if s.reader != nil {
+			s.run(ctx)
+		}
+	})
 }
 
 // PollOnce reads every polled source of cfg once, for a command that does not
