@@ -193,7 +193,7 @@ func cutLastUnquoted(list string, separator byte) (rest, last string) {
 	quoted := false
 	for i := len(list) - 1; i >= 0; i-- {
 		switch c := list[i]; {
-		case c == '"' && !(quoted && i > 0 && list[i-1] == '\\'):
+		case c == '"' && (!quoted || i == 0 || list[i-1] != '\\'):
 			quoted = !quoted
 		case c == separator && !quoted:
 			return list[:i], textproto.TrimString(list[i+1:])

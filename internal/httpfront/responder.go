@@ -149,7 +149,8 @@ func (r *responder) decide(s *session) bool {
 
 func (r *responder) appendReply(closing bool) {
 	x := &r.exchange
-	out := append(r.out, "HTTP/1.1 "...)
+	out := r.out // a local stays in registers
+	out = append(out, "HTTP/1.1 "...)
 	if r.head.http10 {
 		out[len(out)-2] = '0'
 	}

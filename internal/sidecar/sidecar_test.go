@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -257,7 +258,7 @@ func FuzzAPI(f *testing.F) {
 			if r.URL.Path == "/v1/route" && json.Unmarshal(w.Body.Bytes(), &decision) != nil {
 				t.Fatalf("not JSON: %s", w.Body)
 			}
-			if to, err := url.Parse(decision.Location); err != nil || !strings.Contains(" alpha.example beta.example:8443 own.example  ", " "+to.Host+" ") {
+			if to, err := url.Parse(decision.Location); err != nil || !slices.Contains([]string{"", "alpha.example", "beta.example:8443", "own.example"}, to.Host) {
 				t.Fatalf("sent to %q: %v", decision.Location, err)
 			}
 		}
