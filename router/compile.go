@@ -15,6 +15,7 @@ import (
 type Compiler struct {
 	controller *capacity.Controller
 	resolver   footprint.Resolver
+	overlaps   overlapCache
 	partition  *partition
 	indexes    map[string]*index // merged ones, by the classes that they join
 }
@@ -49,7 +50,8 @@ func (c *Compiler) Compile(config Config) (*Table, error) {
 		return nil, err
 	}
 	defer c.resolver.Sweep()
-	sets := work.layOut(&c.resolver)
+	sets := work.layOut(&c.resolver, c.overlaps)
+	c.overlaps = sets.overlaps
 	if c.partition == nil || !slices.Equal(c.partition.sets, sets.sets) {
 		partition, err := newPartition(sets.sets)
 		if err != nil {
@@ -80,8 +82,8 @@ func (c *compilation) addPartners() {
 	slices.SortStableFunc(c.table.partners, func(a, b *partner) int { return cmp.Compare(a.Priority, b.Priority) })
 }
 
-func (c *compilation) layOut(resolver *footprint.Resolver) *setList {
-	sets := &setList{numbers: map[*footprint.Set]uint32{}}
+func (c *compilation) layOut(resolver *footprint.Resolver, lastOverlaps overlapCache) *setList {
+	sets := &setList{numbers: map[*footprint.Set]uint32{}, overlaps: overlapCache{}, lastOverlaps: lastOverlaps}
 	for _, p := range c.table.partners {
 		p.layOut("", c.table.config.Geo, resolver, sets)
 		if len(p.Footprints.Namespaces) == 0 {
