@@ -2,6 +2,7 @@ package router
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 
 	"github.com/ucdn/ucdn/capacity"
@@ -33,7 +34,7 @@ type compilation struct {
 	wants    map[string]*want
 	profiles map[profileKey]*pendingProfile
 	pending  []*pendingProfile // in the order of the config
-	policies map[policyKey]*policy
+	policies map[policyKey]uint32
 	report   diag.Report
 }
 
@@ -42,7 +43,7 @@ type compilation struct {
 func (c *Compiler) Compile(config Config) (*Table, error) {
 	work := &compilation{
 		table: &Table{config: config}, plan: c.controller.Plan(), byName: map[string]*partner{},
-		wants: map[string]*want{}, profiles: map[profileKey]*pendingProfile{}, policies: map[policyKey]*policy{},
+		wants: map[string]*want{}, profiles: map[profileKey]*pendingProfile{}, policies: map[policyKey]uint32{},
 	}
 	work.addPartners()
 	work.addSites()
@@ -63,6 +64,7 @@ func (c *Compiler) Compile(config Config) (*Table, error) {
 	regions := work.findRegions(sets)
 	work.fillProfiles()
 	work.listClasses(regions)
+	work.noteSoleOffers()
 	c.indexes = work.widenScopes(c.indexes)
 	work.plan.Commit()
 	return work.table, nil
@@ -155,4 +157,35 @@ func (c *compilation) listClasses(regions [][]entry) {
 		regions[class] = slices.DeleteFunc(entries, func(e entry) bool { return !partners[e.partner].served[e.region] })
 	}
 	c.table.classes = regions
+}
+
+// noteSoleOffers gives the first profiles, as far as a budget goes, a shortcut
+// for the usual case of a client with one candidate.
+func (c *compilation) noteSoleOffers() {
+	const budget = 1 << 20
+	classes := c.table.classes
+	for _, pending := range c.pending[:min(len(c.pending), budget/len(classes))] {
+		pending.sole = make([]*offer, len(classes))
+		for class, entries := range classes {
+			count := 0
+			for o := range pending.offers(entries) {
+				pending.sole[class] = o
+				count++
+			}
+			if o := pending.sole[class]; count != 1 || o.conditional != nil || o.second != nil {
+				pending.sole[class] = nil
+			}
+		}
+	}
+}
+
+// offers yields a profile's offers in one class.
+func (p *profile) offers(entries []entry) iter.Seq[*offer] {
+	return func(yield func(*offer) bool) {
+		for _, e := range entries {
+			if view := p.views[e.partner]; view != nil && view.offers[e.region] != nil && !yield(view.offers[e.region]) {
+				return
+			}
+		}
+	}
 }

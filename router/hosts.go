@@ -8,13 +8,6 @@ import (
 	"github.com/ucdn/ucdn/metadata"
 )
 
-// site is one host, or one wildcard, of a service.
-type site struct {
-	host    string // a wildcard is kept as ".live.example"
-	policy  *policy
-	service int
-}
-
 // policy is how a site is routed. Sites that are routed alike share one, which
 // keeps ten thousand of them in the processor's cache.
 type policy struct {
@@ -28,37 +21,50 @@ type policy struct {
 	returned    bool // an MI.FallbackTarget host, which is never delegated
 }
 
-// hostTable is an open-addressed hash table. It takes one probe and half the
-// time of a map, whatever its size.
+// site is a host's slot in the table: which service has it, and by which of
+// the table's policies it is routed.
+type site struct {
+	hash            uint64 // 0 in an empty slot
+	service, policy uint32
+}
+
+// hostTable is an open-addressed hash table that knows a host by its hash
+// alone, so that a lookup reads one cache line. The seed is secret, which
+// leaves another name one chance in 2^63 of passing for the host in its slot.
 type hostTable struct {
 	seed      maphash.Seed
-	slots     []uint32 // an index into sites plus 1, or 0
-	sites     []site
+	slots     []site
 	wildcards bool
 }
 
-func newHostTable(sites []site) hostTable {
-	t := hostTable{seed: maphash.MakeSeed(), sites: sites, slots: make([]uint32, 4<<bits.Len(uint(len(sites))))}
-	for i, s := range sites {
-		slot := t.home(s.host)
-		for t.slots[slot] != 0 {
-			slot = (slot + 1) & (len(t.slots) - 1)
+// newHostTable takes a wildcard as ".live.example".
+func newHostTable(sites map[string]site) hostTable {
+	t := hostTable{seed: maphash.MakeSeed(), slots: make([]site, 2<<bits.Len(uint(len(sites))))}
+	for host, s := range sites {
+		s.hash = t.hash(host)
+		slot := t.slot(s.hash)
+		if slot.hash != 0 {
+			return newHostTable(sites)
 		}
-		t.slots[slot] = uint32(i + 1)
-		t.wildcards = t.wildcards || s.host[0] == '.'
+		*slot, t.wildcards = s, t.wildcards || strings.HasPrefix(host, ".")
 	}
 	return t
 }
 
-func (t *hostTable) home(host string) int {
-	return int(maphash.String(t.seed, host)) & (len(t.slots) - 1)
+func (t *hostTable) hash(host string) uint64 { return maphash.String(t.seed, host) | 1<<63 }
+
+// slot returns the slot with a hash, or the empty one where it belongs.
+func (t *hostTable) slot(hash uint64) *site {
+	for i := hash; ; i++ {
+		if s := &t.slots[i&uint64(len(t.slots)-1)]; s.hash == hash || s.hash == 0 {
+			return s
+		}
+	}
 }
 
 func (t *hostTable) exact(host string) *site {
-	for slot := t.home(host); t.slots[slot] != 0; slot = (slot + 1) & (len(t.slots) - 1) {
-		if s := &t.sites[t.slots[slot]-1]; s.host == host {
-			return s
-		}
+	if s := t.slot(t.hash(host)); s.hash != 0 {
+		return s
 	}
 	return nil
 }

@@ -91,7 +91,7 @@ func TestChangedLimitsKeepTheCompiledFootprints(t *testing.T) {
 		return table
 	}
 	first, second := compile("10.0.0.0/8", 100, 1), compile("10.0.0.0/8", 50, 50)
-	if first.partition != second.partition || first.hosts.find("s").policy.dns.index != second.hosts.find("s").policy.dns.index {
+	if first.partition != second.partition || first.policies[0].dns.index != second.policies[0].dns.index {
 		t.Error("a change of limits compiled the footprints again")
 	}
 	if d := second.Route(&Request{Client: netip.MustParseAddr("10.0.0.1"), Host: "s"}); d.Outcome != Unavailable {

@@ -13,7 +13,7 @@ import (
 // Service returns the index of the service that has a host.
 func (t *Table) Service(host string) (index int, ok bool) {
 	if s := t.hosts.find(host); s != nil {
-		return s.service, true
+		return int(s.service), true
 	}
 	return -1, false
 }
@@ -49,10 +49,10 @@ func (t *Table) Warnings(dcdn string) []string {
 func (t *Table) verdicts(service int, dcdn string) iter.Seq2[Mode, verdict] {
 	return func(yield func(Mode, verdict) bool) {
 		i := t.partnerNamed(dcdn)
-		if i < 0 || service < 0 || service >= len(t.policies) {
+		if i < 0 || service < 0 || service >= len(t.servicePolicies) {
 			return
 		}
-		for _, policy := range t.policies[service] {
+		for _, policy := range t.servicePolicies[service] {
 			profiles := []*profile{policy.dns, policy.http[0], policy.http[1]}
 			for _, path := range policy.byPath {
 				profiles = append(profiles, path[:]...)

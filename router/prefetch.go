@@ -15,7 +15,7 @@ func (t *Table) Prefetch(host string, mode Mode, clients []netip.Addr) {
 	if site == nil {
 		return
 	}
-	profile, _ := site.policy.profileFor(&Request{Mode: mode, URI: "/"})
+	profile, _ := t.policies[site.policy].profileFor(&Request{Mode: mode, URI: "/"})
 	blocks := profile.index.blocks
 	if blocks == nil {
 		return

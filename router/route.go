@@ -25,13 +25,14 @@ const shortestTTL = 5
 
 // Table is a compiled routing table. It is immutable and safe for concurrent use.
 type Table struct {
-	hosts        hostTable
-	classes      [][]entry // by class, in order of priority
-	partners     []*partner
-	partition    *partition
-	config       Config
-	needsHeaders bool
-	policies     [][]*policy // by service
+	hosts           hostTable
+	classes         [][]entry // by class, in order of priority
+	partners        []*partner
+	partition       *partition
+	config          Config
+	needsHeaders    bool
+	policies        []*policy
+	servicePolicies [][]*policy
 }
 
 // entry says that a partner may have an offer in a class, and in which of its regions.
@@ -40,7 +41,8 @@ type entry struct{ partner, region uint32 }
 // profile is the table as one kind of request sees it.
 type profile struct {
 	index *index
-	views []*view // by partner; nil for one that the service does not use
+	views []*view  // by partner; nil for one that the service does not use
+	sole  []*offer // by class: the candidate, if there is just one; may be empty
 	mode  Mode
 }
 
@@ -60,6 +62,7 @@ type query struct {
 	client   netip.Addr
 	policy   *policy
 	profile  *profile
+	class    uint32
 	entries  []entry
 	pressure float64
 	refused  bool
@@ -69,14 +72,18 @@ type query struct {
 // limits. It keeps no reference to r.
 func (t *Table) Route(r *Request) (d Decision) {
 	var q query
-	if t.locate(r, &q, &d) {
-		// Go clears a stack array before use, so the large one has a frame of its own.
-		var few [4]ranked
-		if len(q.entries) <= len(few) {
-			q.choose(q.candidates(r, few[:0], &d), &d)
+	switch {
+	case !t.locate(r, &q, &d):
+	case len(q.entries) > 0 && len(q.profile.sole) > 0 && q.profile.sole[q.class] != nil && len(r.Skip) == 0:
+		if offer := q.profile.sole[q.class]; q.admits(offer, &d) {
+			q.delegate(offer, &d)
 		} else {
-			q.chooseAmongMany(r, &d)
+			q.fallBack(&d)
 		}
+	case len(q.entries) <= fewCandidates:
+		q.chooseAmongFew(r, &d)
+	default:
+		q.chooseAmongMany(r, &d)
 	}
 	if t.config.Sample != nil && !r.DryRun && rand.Float64() < t.config.SampleRate {
 		t.config.Sample(*r, d)
@@ -84,10 +91,18 @@ func (t *Table) Route(r *Request) (d Decision) {
 	return d
 }
 
+// Go clears a stack array before use, so a request pays only for the size that it needs.
+const fewCandidates, manyCandidates = 8, 128
+
+func (q *query) chooseAmongFew(r *Request, d *Decision) {
+	var list [fewCandidates]ranked
+	q.choose(q.candidates(r, list[:0], d), d)
+}
+
 //go:noinline
 func (q *query) chooseAmongMany(r *Request, d *Decision) {
-	var many [128]ranked
-	q.choose(q.candidates(r, many[:0], d), d)
+	var list [manyCandidates]ranked
+	q.choose(q.candidates(r, list[:0], d), d)
 }
 
 // locate finds the request's site and class. It reports false for an unknown host.
@@ -97,17 +112,15 @@ func (t *Table) locate(r *Request, q *query, d *Decision) bool {
 		d.Service, d.Reason = -1, reasonUnknownHost
 		return false
 	}
-	q.client, q.policy = r.Client.Unmap(), site.policy
+	q.client, q.policy, d.Service = r.Client.Unmap(), t.policies[site.policy], int(site.service)
 	q.lane, q.dryRun, q.viewer = r.Lane, r.DryRun, r.Viewer
-	if site.policy.stickToPath && r.Mode == HTTP {
+	if q.policy.stickToPath && r.Mode == HTTP {
 		q.sticky = r.URI
 	}
-	q.profile, d.Metadata = site.policy.profileFor(r)
-	d.Service = site.service
+	q.profile, d.Metadata = q.policy.profileFor(r)
 	if q.client.IsValid() && !q.policy.returned {
-		var class uint32
-		class, d.Scope = q.profile.index.lookup(q.client)
-		q.entries = t.classes[class]
+		q.class, d.Scope = q.profile.index.lookup(q.client)
+		q.entries = t.classes[q.class]
 	}
 	return true
 }

@@ -39,10 +39,8 @@ func (t *Table) representatives(p *profile) (representative []uint32, joins bool
 	var offers []uint32
 	for class, entries := range t.classes {
 		offers = offers[:0]
-		for _, e := range entries {
-			if view := p.views[e.partner]; view != nil && view.offers[e.region] != nil {
-				offers = append(offers, numberOf(serials, view.offers[e.region], uint32(len(serials))))
-			}
+		for o := range p.offers(entries) {
+			offers = append(offers, numberOf(serials, o, uint32(len(serials))))
 		}
 		representative[class] = numberOf(first, numbersKey(offers), uint32(class))
 	}

@@ -33,24 +33,30 @@ type policyKey struct {
 	stickToPath, returned bool
 }
 
-// siteList gathers hosts with the services that own them.
+// servedHost is one host of a service. A wildcard is kept as ".live.example".
+type servedHost struct {
+	host    string
+	service int
+}
+
+// siteList gathers hosts in order, and by name.
 type siteList struct {
-	sites  []site
-	owners map[string]int
+	hosts []servedHost
+	sites map[string]site
 }
 
 func (l *siteList) add(host string, service int) bool {
-	if _, taken := l.owners[host]; taken {
+	if _, taken := l.sites[host]; taken {
 		return false
 	}
-	l.owners[host] = service
-	l.sites = append(l.sites, site{host: host, service: service})
+	l.sites[host] = site{service: uint32(service)}
+	l.hosts = append(l.hosts, servedHost{host, service})
 	return true
 }
 
 func (c *compilation) addSites() {
 	services := c.table.config.Services
-	list := &siteList{owners: map[string]int{}}
+	list := &siteList{sites: map[string]site{}}
 	for i := range services {
 		c.validateService(&services[i])
 		for _, name := range services[i].Hosts {
@@ -63,14 +69,14 @@ func (c *compilation) addSites() {
 	mentions := c.hostMentions()
 	c.addHostsUnderWildcards(list, slices.Sorted(maps.Keys(mentions)))
 	returned := c.addFallbackTargets(list)
-	slices.SortStableFunc(list.sites, func(a, b site) int { return a.service - b.service })
+	slices.SortStableFunc(list.hosts, func(a, b servedHost) int { return a.service - b.service })
 
-	c.table.policies = make([][]*policy, len(services))
-	for i := range list.sites {
-		s := &list.sites[i]
-		s.policy = c.policy(s, mentions[s.host], returned[s.host])
-		if !s.policy.returned {
-			c.table.policies[s.service] = appendNew(c.table.policies[s.service], s.policy)
+	c.table.servicePolicies = make([][]*policy, len(services))
+	for _, s := range list.hosts {
+		number := c.policy(s, mentions[s.host], returned[s.host])
+		list.sites[s.host] = site{service: uint32(s.service), policy: number}
+		if !returned[s.host] {
+			c.table.servicePolicies[s.service] = appendNew(c.table.servicePolicies[s.service], c.table.policies[number])
 		}
 	}
 	c.table.hosts = newHostTable(list.sites)
@@ -109,10 +115,10 @@ func (c *compilation) addHostsUnderWildcards(list *siteList, named []string) {
 			named = append(named, service.Metadata.Hosts()...)
 		}
 	}
-	configured := newHostTable(slices.Clone(list.sites))
+	configured := newHostTable(list.sites)
 	for _, host := range named {
 		if s := configured.find(CleanHost(host)); s != nil {
-			list.add(CleanHost(host), s.service)
+			list.add(CleanHost(host), int(s.service))
 		}
 	}
 }
@@ -120,8 +126,8 @@ func (c *compilation) addHostsUnderWildcards(list *siteList, named []string) {
 // addFallbackTargets adds the hosts to which dCDNs send viewers back.
 func (c *compilation) addFallbackTargets(list *siteList) (returned map[string]bool) {
 	returned = map[string]bool{}
-	for _, s := range slices.Clone(list.sites) {
-		host := c.metadataFor(&s)
+	for _, s := range slices.Clone(list.hosts) {
+		host := c.metadataFor(s)
 		if host == nil {
 			continue
 		}
@@ -135,14 +141,15 @@ func (c *compilation) addFallbackTargets(list *siteList) (returned map[string]bo
 	return returned
 }
 
-func (c *compilation) metadataFor(s *site) *metadata.Host {
+func (c *compilation) metadataFor(s servedHost) *metadata.Host {
 	if document := c.table.config.Services[s.service].Metadata; document != nil {
 		return document.Host(s.host)
 	}
 	return nil
 }
 
-func (c *compilation) policy(s *site, mentions string, returned bool) *policy {
+// policy returns the number of a host's policy in the table.
+func (c *compilation) policy(s servedHost, mentions string, returned bool) uint32 {
 	service := &c.table.config.Services[s.service]
 	audience := fmt.Sprintf("%q %s", service.DCDNs, mentions)
 	httpProfiles := func(path ...*metadata.Effective) [2]*profile {
@@ -168,13 +175,14 @@ func (c *compilation) policy(s *site, mentions string, returned bool) *policy {
 		p.fallback, key.fallback = newTarget(*fallback), *fallback
 	}
 	key.dns, key.plain, key.secure = p.dns, p.http[0], p.http[1]
-	if c.policies[key] == nil {
-		c.policies[key] = p
+	number := numberOf(c.policies, key, uint32(len(c.table.policies)))
+	if int(number) == len(c.table.policies) {
+		c.table.policies = append(c.table.policies, p)
 	}
-	return c.policies[key]
+	return number
 }
 
-func (c *compilation) profile(s *site, audience string, w want) *profile {
+func (c *compilation) profile(s servedHost, audience string, w want) *profile {
 	wantKey := w.key()
 	if c.wants[wantKey] == nil {
 		c.wants[wantKey] = &w
