@@ -19,6 +19,7 @@ import (
 const (
 	maxZoneFile    = 16 << 20
 	maxZoneRecords = 200_000
+	maxZoneData    = 32 << 20 // on the wire; $GENERATE makes much of little
 	maxEntrySize   = 256 << 10
 	maxTTL         = 1<<31 - 1 // RFC 2181, section 8
 )
@@ -60,8 +61,7 @@ func parseZone(file, text, origin string, ttl uint32, report *diag.Report) []rec
 		for _, rr := range parsed {
 			records = append(records, record{rr, file, line})
 		}
-		if len(records) > maxZoneRecords {
-			report.Errorf("%s:%d: more than the limit of %d records", file, line, maxZoneRecords)
+		if errors.Is(err, errZoneTooLarge) {
 			return nil
 		}
 	}
@@ -146,7 +146,10 @@ func checkCharacters(entry string) error {
 type zoneReader struct {
 	origin, owner string
 	ttl           uint32
+	records, size int // made so far
 }
+
+var errZoneTooLarge = fmt.Errorf("more than the limit of %d records or of %d bytes in them", maxZoneRecords, maxZoneData)
 
 func (z *zoneReader) read(entry string) ([]dns.RR, error) {
 	trimmed := strings.TrimSpace(entry)
@@ -178,6 +181,9 @@ func (z *zoneReader) readDirective(entry string) ([]dns.RR, error) {
 	case "$ORIGIN", "$TTL":
 		// The parser shows the effect of a directive only on a record after it.
 		probe, err := z.parse(entry + "\n@ TXT probe")
+		if errors.Is(err, errZoneTooLarge) {
+			return nil, err
+		}
 		if err != nil || len(probe) != 1 {
 			return nil, fmt.Errorf("bad value for %s", name)
 		}
@@ -201,6 +207,9 @@ func (z *zoneReader) parse(entry string) ([]dns.RR, error) {
 	var records []dns.RR
 	for rr, ok := parser.Next(); ok; rr, ok = parser.Next() {
 		records = append(records, rr)
+		if z.records, z.size = z.records+1, z.size+dns.Len(rr); z.records > maxZoneRecords || z.size > maxZoneData {
+			return nil, errZoneTooLarge
+		}
 	}
 	if err := parser.Err(); err != nil {
 		return nil, fmt.Errorf("cannot read `%.80s`: %s", strings.Join(strings.Fields(entry), " "), reword(err))

@@ -119,10 +119,11 @@ func TestZoneFileThatWouldBeMisread(t *testing.T) {
 
 func TestZoneLimits(t *testing.T) {
 	for zone, want := range map[string]string{
-		"$GENERATE 1-1001 a TXT t$\n":                        "limit of 1000 records of one name",
-		strings.Repeat("$GENERATE 1-65000 a$ TXT t\n", 4):    "z.zone:4: more than the limit of 200000 records",
-		"a TXT (\n" + strings.Repeat("text\n", 60_000):       "z.zone:1: an entry is longer than the limit",
-		strings.Repeat("; a comment line\n", maxZoneFile/16): "larger than the limit",
+		"$GENERATE 1-1001 a TXT t$\n":                             "limit of 1000 records of one name",
+		strings.Repeat("$GENERATE 1-65000 a$ TXT t\n", 4):         "z.zone:4: more than the limit of 200000 records",
+		"$GENERATE 1-65000 a$ TXT " + strings.Repeat("t", 60_000): "z.zone:1: more than the limit",
+		"a TXT (\n" + strings.Repeat("text\n", 60_000):            "z.zone:1: an entry is longer than the limit",
+		strings.Repeat("; a comment line\n", maxZoneFile/16):      "larger than the limit",
 	} {
 		if got, _ := check(t, oneZone, zone); !strings.Contains(got, want) {
 			t.Errorf("want %q, got %.200q", want, got)
@@ -176,7 +177,8 @@ func TestBadSettings(t *testing.T) {
 
 // FuzzZoneFile checks that whatever is loaded can be linked and sent.
 func FuzzZoneFile(f *testing.F) {
-	f.Add(baseZone[:strings.Index(baseZone, "$GENERATE")])
+	small, _, _ := strings.Cut(baseZone, "$GENERATE")
+	f.Add(small)
 	f.Add("$ORIGIN a\n@ 1h IN HTTPS 1 . alpn=h2\n ( TXT \"x\" )\n\\065 TYPE999 \\# 1 00\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		all := names{}
