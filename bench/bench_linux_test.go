@@ -42,7 +42,7 @@ func TestWorldIsReproducibleAndKnowsItsOwners(t *testing.T) {
 
 func TestWrongAnswersAreCounted(t *testing.T) {
 	testkit.Need(t, "taskset")
-	c := &comparison{options: options{timeout: testkit.Patience}, protocol: &httpProtocol, dir: t.TempDir(), world: &world{clients: make([]client, clientCount)}}
+	c := &comparison{options: options{timeout: testkit.Patience}, protocol: &httpProtocol, scratch: t.TempDir(), world: &world{clients: make([]client, clientCount)}}
 	for i := range c.world.clients {
 		c.world.clients[i] = client{netip.MustParseAddr("192.0.2.1"), []int{0, nobody}[i%2]}
 	}

@@ -19,7 +19,7 @@ type comparison struct {
 	options
 	protocol *protocol
 	world    *world
-	dir      string
+	scratch  string
 	core     int
 }
 
@@ -125,9 +125,9 @@ func (s *server) measureReplacing(ctx context.Context, rate float64) (r result, 
 	}
 	replaced := make(chan error)
 	go func() {
-		err, next := s.err, filepath.Join(s.site.dir, "next")
+		err, next := s.err, filepath.Join(s.dir, "next")
 		for i := 0; i < s.replacements && err == nil && ctx.Err() == nil; i++ {
-			err = errors.Join(os.Link(versions[i%2], next), os.Rename(next, filepath.Join(s.site.dir, advertisementFile(owner))),
+			err = errors.Join(os.Link(versions[i%2], next), os.Rename(next, filepath.Join(s.dir, advertisementFile(owner))),
 				s.cmd.Process.Signal(unix.SIGHUP))
 			time.Sleep(time.Second)
 			if s.routes(client{movingPrefix.Addr(), owners[i%2]}) {

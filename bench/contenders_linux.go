@@ -130,7 +130,7 @@ func advertisement(owner int, prefixes []netip.Prefix) string {
 
 func setUpUcdn(settings string) func(*site) []string {
 	return func(s *site) []string {
-		config := settings + fmt.Sprintf(`listen: {%s: "%v"}
+		config := fmt.Appendf([]byte(settings), `listen: {%s: "%v"}
 trusted-proxies: [127.0.0.0/8]
 zones: [{name: %s, nameservers: [ns.cdn.test]}]
 services: [{name: stream, hosts: [%s], fallback: {host: %s}}]
@@ -138,9 +138,9 @@ dcdns:
 `, s.protocol.name, s.address, zone, serviceHost, targetOf(nobody))
 		for owner, prefixes := range s.world.prefixes {
 			s.write(advertisementFile(owner), advertisement(owner, prefixes))
-			config += fmt.Sprintf("  - {name: %s, fci: {file: %s}}\n", labelOf(owner), advertisementFile(owner))
+			config = fmt.Appendf(config, "  - {name: %s, fci: {file: %s}}\n", labelOf(owner), advertisementFile(owner))
 		}
-		return []string{s.find(s.ucdn), "serve", "--config", s.write("ucdn.yaml", config)}
+		return []string{s.find(s.ucdn), "serve", "--config", s.write("ucdn.yaml", string(config))}
 	}
 }
 

@@ -67,7 +67,7 @@ func run(ctx context.Context, o options, out io.Writer) error {
 	fmt.Fprintf(out, "%s; %d prefixes, seed %d; median of %d rounds of %v.\n", describeMachine(), o.prefixes, o.seed, o.rounds, o.duration)
 	for _, p := range []*protocol{&dnsProtocol, &httpProtocol} {
 		if o.only == "" || o.only == p.name {
-			c := comparison{options: o, protocol: p, world: world, dir: dir, core: serverCore}
+			c := comparison{options: o, protocol: p, world: world, scratch: dir, core: serverCore}
 			err = errors.Join(err, c.run(ctx, out))
 		}
 	}

@@ -34,7 +34,7 @@ type server struct {
 
 // start returns when the server gives its first right answer.
 func (c *comparison) start(ctx context.Context, who contender) (*server, error) {
-	dir, dirErr := os.MkdirTemp(c.dir, "server")
+	dir, dirErr := os.MkdirTemp(c.scratch, "server")
 	address, addressErr := freeAddress()
 	if err := errors.Join(dirErr, addressErr); err != nil {
 		return nil, err

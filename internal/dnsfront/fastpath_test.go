@@ -128,7 +128,8 @@ func outcomes(r *responder) (counts [outcomeIgnored]uint64) {
 // BenchmarkRespond is a query's whole cost outside the kernel. With -cpu 1,2,4
 // it shows that workers do not slow each other.
 func BenchmarkRespond(b *testing.B) {
-	f := newFixture(b, "{rate-limit: {responses-per-second: 0}}", nil)
+	f := newFixture(b, "{}", nil)
+	f.rateLimit.interval = 1 // every query is charged, and none is withheld
 	for name, query := range map[string]*dns.Msg{
 		"service": question("video.ucdn.example A 198.51.100.0/24"),
 		"cookie":  question("video.ucdn.example A 198.51.100.0/24", rawOption(dns.EDNS0COOKIE, []byte("12345678")...)),
@@ -142,6 +143,7 @@ func BenchmarkRespond(b *testing.B) {
 				r, buffer := f.server.newUDPResponder(1), make([]byte, maxUDPSize)
 				r.begin()
 				for pb.Next() {
+					r.now = r.now.Add(1)
 					if reply, _ := r.respond(buffer, packet, resolver); field(reply, answersAt) != 1 {
 						wrong.Store(true)
 					}

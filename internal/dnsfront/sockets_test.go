@@ -118,6 +118,21 @@ func TestBurstsAreAnsweredWhileTheTableIsReplaced(t *testing.T) {
 	})
 }
 
+func TestRuntsInABatchAreSkipped(t *testing.T) {
+	eachWorker(t, func(t *testing.T, serve func(*Server, *net.UDPConn)) {
+		conn, port := listenUDP(t, "udp4", "127.0.0.1")
+		c := dial(t, "udp", "127.0.0.1:"+port)
+		for size := range headerSize {
+			_, _ = c.Conn.Conn.Write(make([]byte, size))
+		}
+		_, _ = c.Conn.Conn.Write(append(pack(t, question("video.ucdn.example A")), make([]byte, 2*maxUDPSize)...))
+		c.put("video.ucdn.example A")
+		serve(newFixture(t, "{}", nil).server, conn) // only now, so that all come in one batch
+		c.want("FORMERR")
+		c.want("edge.beta")
+	})
+}
+
 func TestSlowDCDNDelaysNoOtherQueryAndSurvivesShutdown(t *testing.T) {
 	test := func(t *testing.T, connect func(*Server) client) {
 		dcdn := scriptedDCDN{release: make(chan struct{})}

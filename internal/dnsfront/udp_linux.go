@@ -120,6 +120,7 @@ func (w *batchWorker) answerQueued() (answered int, drained bool) {
 
 func (w *batchWorker) answerBatch(received int) {
 	w.begin()
+	w.prefetch(received)
 	for i := range received {
 		slot := &w.batch.slots[i]
 		reply, later := w.respond(w.batch.spare(), w.batch.query(i), slot.source())
