@@ -16,9 +16,9 @@ import (
 // loan is the terms on which the fast path lets net/http have a connection.
 type loan struct {
 	// size is the length of the one request that net/http is to answer. It is
-	// 0 if only net/http can tell where that ends; then it keeps the connection.
+	// 0 if net/http keeps the connection, as when only it can tell where that ends.
 	size int
-	// decision is set if the request has been routed, and so counted, already.
+	// decision is set if the first request has been routed, and so counted, already.
 	decision *router.Decision
 }
 

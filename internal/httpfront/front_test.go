@@ -213,6 +213,14 @@ func TestConnectionReturnsToTheFastPath(t *testing.T) {
 	}
 }
 
+func TestKeptConnectionDecidesEachRequestAnew(t *testing.T) {
+	c := serve(t, "", true).dial()
+	for range maxLoansInARow + 2 {
+		c.send(get("chained.example", "/")).expect(307, "http://cache7.gamma.example:81/")
+	}
+	c.send(get("video.example", "/")).expect(302, "http://alpha.example/")
+}
+
 func TestClientThatReadsLateLosesNothing(t *testing.T) {
 	const requests = 3000 // whose replies overflow the sockets' buffers
 	s, padding := serve(t, "", true), strings.Repeat("x", 4000)

@@ -27,8 +27,9 @@ func (f *Front) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	closing := f.draining.Load()
 	if c, borrowed := r.Context().Value(borrowedKey{}).(*conn); borrowed {
 		f.metrics.handovers.Inc()
-		x.Resume(c.loan.decision)
-		c.requests++
+		if c.requests++; c.requests == 1 {
+			x.Resume(c.loan.decision)
+		}
 		closing = closing || c.requests >= maxKeptRequests
 	}
 	if closing {

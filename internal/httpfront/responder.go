@@ -19,6 +19,7 @@ const (
 	maxPlainHead = 8 << 10
 	// maxPipelinedOutput is where a run of pipelined replies is cut and sent.
 	maxPipelinedOutput = 16 << 10
+	maxLoansInARow     = 4
 )
 
 // step is what a connection needs once its replies are sent.
@@ -36,6 +37,17 @@ type session struct {
 	peer              netip.Addr
 	awaitsProxyHeader bool
 	loan              loan
+	loansInARow       int
+}
+
+// lend sets the terms of a loan. One costs more than net/http's answer does, so
+// a connection that needs them all the time is not asked back.
+func (s *session) lend(terms loan) step {
+	if s.loansInARow++; s.loansInARow > maxLoansInARow {
+		terms.size = 0
+	}
+	s.loan = terms
+	return stepLend
 }
 
 // responder turns request bytes into reply bytes. It does no I/O and never
@@ -102,10 +114,9 @@ func (r *responder) respond(s *session, data []byte) (used int, next step) {
 			return used, r.decline(s, text[used:])
 		}
 		if !r.decide(s) {
-			s.loan = loan{size: size, decision: r.exchange.Pending()}
-			return used, stepLend
+			return used, s.lend(loan{size: size, decision: r.exchange.Pending()})
 		}
-		used += size
+		used, s.loansInARow = used+size, 0
 		closing := r.head.closing || r.draining && used == len(text)
 		r.counts.Add(r.exchange.Outcome)
 		if r.appendReply(closing); closing {
@@ -126,8 +137,7 @@ func (r *responder) decline(s *session, text string) step {
 	if hasBody {
 		size = 0
 	}
-	s.loan = loan{size: size}
-	return stepLend
+	return s.lend(loan{size: size})
 }
 
 // decide fills in the exchange, unless that would mean waiting.

@@ -236,7 +236,7 @@ func BenchmarkRespond(b *testing.B) {
 	n := answertest.New(b, "", map[string]string{"stages.json": `{"client-request": [` + strings.Join(rules, ",") + `]}`})
 	front := New(n.Env, n.Pipeline)
 	n.Apply(front)
-	for _, c := range [][2]string{{"plain", "video.example"}, {"acl-and-cors", "guarded.example"}, {"ten-stage-rules", "staged.example"}} {
+	for _, c := range [][2]string{{"plain", "video.example"}, {"acl-cors-and-two-rules", "guarded.example"}, {"ten-stage-rules", "staged.example"}} {
 		b.Run(c[0], func(b *testing.B) {
 			r, s, data := readyResponder(front), &session{peer: loopback}, []byte(get(c[1], "/show9/segment-0001.m4s?session=abc"))
 			b.ReportAllocs()
