@@ -11,6 +11,8 @@ const (
 	suspectSigmas = 4
 	// One change multiplies the cost by no less and no more than these.
 	deepestFall, highestRise = 0.25, 20
+	// A change of less than this fraction may be chance, so half the past is kept.
+	smallShift = 0.2
 	// flatGrowth is the growth in our traffic that must leave readings unmoved.
 	flatGrowth = 1.3
 	// After a change, the past counts as this many readings.
@@ -50,13 +52,18 @@ func (m *model) rewrite(d drift, x *outputs) {
 	factor := clamp(d.seen/max(d.predicted, 1e-9), deepestFall, highestRise)
 	this, first := plateau{d.seen / d.weight, x[0], x[fixedKernel(sustained)]}, m.plateau
 	standing := factor < 1 && math.Abs(this.level-first.level) < 2*m.noise()*first.level
-	if standing && this.rate > flatGrowth*first.rate && this.sustainedRate > flatGrowth*first.sustainedRate {
+	flat := standing && this.rate > flatGrowth*first.rate && this.sustainedRate > flatGrowth*first.sustainedRate
+	if flat {
 		// Our traffic grew and the readings stood still: the usage is not ours.
 		m.Sums.flatten(this.level)
 	} else {
 		m.Sums.rescale(factor)
 	}
-	m.Sums.fade(min(1, readingsAfterShift/m.Sums.N))
+	kept := readingsAfterShift / m.Sums.N
+	if math.Abs(factor-1) < smallShift && !flat {
+		kept = max(kept, 0.5)
+	}
+	m.Sums.fade(min(1, kept))
 	if !standing {
 		m.plateau = this
 	}
@@ -68,6 +75,9 @@ func (m *model) judge(l lesson, relativeError, predicted float64) (verdict, drif
 	// The ratio of two readings near zero says nothing about the cost.
 	if !m.Learned || m.Readings < readingsAfterShift || max(l.y, predicted) < 2*l.floor {
 		return usual, drift{}
+	}
+	if math.Abs(l.y-m.plateau.level) > suspectSigmas*m.noise()*l.y {
+		m.plateau = plateau{}
 	}
 	sigmas := relativeError / m.noise()
 	m.above.add(sigmas, l, predicted)

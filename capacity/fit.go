@@ -60,8 +60,9 @@ type fit struct {
 func (f fit) predict(x *outputs) float64 { return f.at(x[f.kernel]) }
 
 const (
-	// resolvable is the relative error below which fits count as equally good.
-	resolvable = 0.005
+	// resolvable is the relative error below which fits count as equally good;
+	// youngDoubt is the same while there are few readings.
+	resolvable, youngDoubt = 0.005, 0.1
 	// A fit with less of the usage blamed on us must be better by this many
 	// variances, and by minImprovement, since believing it wrongly overloads.
 	significance, minImprovement = 12, 0.2
@@ -69,10 +70,20 @@ const (
 	plausible, refuted = 2, 4
 )
 
+// search is one choice of a fit.
+type search struct {
+	*sums
+	// incumbent is the kernel in use. Steady traffic cannot tell kernels apart,
+	// so it stays until it is refuted.
+	incumbent int
+	// young means that there are few readings, which may fit well by luck.
+	young bool
+}
+
 // best chooses among three accounts of the readings: all of the usage is ours,
 // none is, or some is.
-func (s *sums) best(incumbent int) fit {
-	chosen := s.proportional(incumbent)
+func (s search) best() fit {
+	chosen := s.proportional()
 	flat := fit{line: line{base: s.Y / s.W}, misfit: max(0, s.YY-s.Y*s.Y/s.W)}
 	if s.beats(flat, chosen) || chosen.misfit == unbounded {
 		chosen = flat
@@ -84,18 +95,20 @@ func (s *sums) best(incumbent int) fit {
 }
 
 // variance estimates the noise of one reading from a fit's errors.
-func (s *sums) variance(f fit) float64 {
-	return f.misfit/max(s.N-2, 0.5) + resolvable*resolvable
+func (s search) variance(f fit) float64 {
+	doubt := resolvable
+	if s.young {
+		doubt = youngDoubt
+	}
+	return f.misfit/max(s.N-2, 0.5) + doubt*doubt
 }
 
-func (s *sums) beats(challenger, holder fit) bool {
+func (s search) beats(challenger, holder fit) bool {
 	return holder.misfit-challenger.misfit > max(significance*s.variance(challenger), minImprovement*challenger.misfit)
 }
 
-// proportional returns the costliest of the plausible lines through zero. Steady
-// traffic cannot tell kernels apart, so the incumbent one, if it is not -1, stays
-// until it is refuted.
-func (s *sums) proportional(incumbent int) fit {
+// proportional returns the costliest of the plausible lines through zero.
+func (s search) proportional() fit {
 	through := func(i int) fit {
 		if s.XX[i] < 1e-200 {
 			return fit{misfit: unbounded}
@@ -109,14 +122,17 @@ func (s *sums) proportional(incumbent int) fit {
 			best = f
 		}
 	}
-	if incumbent >= 0 && through(incumbent).misfit <= best.misfit+refuted*s.variance(best) {
-		return through(incumbent)
+	incumbent, worst := through(s.incumbent), best.misfit+plausible*s.variance(best)
+	if !s.young && incumbent.misfit <= best.misfit+refuted*s.variance(best) {
+		return incumbent
 	}
-	worst := best.misfit + plausible*s.variance(best)
 	for i := range kernelCount {
 		if f := through(i); f.misfit <= worst && f.gain > best.gain {
 			best = f
 		}
+	}
+	if !s.young && best.gain < (1-smallShift)*incumbent.gain && !s.beats(best, incumbent) {
+		return incumbent
 	}
 	return best
 }

@@ -111,7 +111,7 @@ func (l *limit) startCold() {
 	unseen := l.meter.unseen()
 	l.allowance = budget - unseen
 	// The second half is paced, so that traffic flows until the next reading.
-	if pace, demand := budget/l.meter.lag(), l.totalDemand(); l.allowance < 1 {
+	if pace, demand := budget/(l.meter.lag()+l.meter.timing.granularity), l.totalDemand(); l.allowance < 1 {
 		l.share = 0
 	} else if unseen > budget/2 && demand > pace {
 		l.share = min(l.share, pace/demand)

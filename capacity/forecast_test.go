@@ -67,7 +67,7 @@ func TestAReadingThatIgnoresOurTrafficSettlesOnTheRamp(t *testing.T) {
 		minutes                    time.Duration
 	}{
 		{0, 0, 1000, 1, 1}, {1000, 0, 1000, 1, 2}, {7000, 0, 1000, 1, 8}, {7000, 0.1, 1000, 1, 10}, {7000, 0, 0.3, 1, 10},
-		{9000, 0, 1000, 0.5, 15}, {9000, 0.05, 200, 0.5, 15}, {9000, 0, 5, 0.5, 2}, {9800, 0, 200, 0.1, 60},
+		{9000, 0, 1000, 0.5, 15}, {9000, 0.05, 200, 0.5, 15}, {9000, 0, 5, 0.5, 10}, {9800, 0, 200, 0.1, 60},
 	} {
 		p := newPlant(newRig(t, sessionLimit()))
 		p.report = func([]float64) float64 { return c.reading * (1 + c.noise*(2*p.rng.Float64()-1)) }

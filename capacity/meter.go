@@ -145,18 +145,24 @@ func (m *meter) observe(r Reading, stamp, now float64) {
 		m.gaps = [2]float64{now - previous.Received, m.gaps[0]}
 	}
 	m.last = sample{Value: r.Value, Received: now, Stamp: stamp, Stated: r.At.UnixMilli()}
-	// A source is often read several times for each figure that it publishes.
-	repeated := r.Value == previous.Value && now-m.lessonAt < 1.5*m.timing.granularity
-	if repeated || now-m.lessonAt < minLessonGap || len(m.limits) == 0 {
+	// A source is often read several times for each figure that it publishes. The
+	// same value is a new figure only once one is well overdue.
+	published, gap := now, minLessonGap
+	if r.Value == previous.Value && stamp == never {
+		published, gap = now-m.timing.granularity/2, max(gap, m.timing.granularity)
+	} else if r.Value == previous.Value {
+		gap = max(gap, m.timing.granularity)
+	}
+	if published-m.lessonAt < gap || len(m.limits) == 0 {
 		return
 	}
 	// The figure may have waited for this poll; the late kernels allow for that.
-	end := now - m.timing.latency
+	end := published - m.timing.latency
 	if stamp != never {
 		end = min(stamp, end)
 	}
-	m.learn(r.Value, end, min(now-m.lessonAt, m.lag()))
-	m.lessonAt, m.seenTo, m.outlook.until = now, end, never
+	m.learn(r.Value, end, min(published-m.lessonAt, m.lag()))
+	m.lessonAt, m.seenTo, m.outlook.until = published, end, never
 }
 
 // learn fits a reading whose period ends at end, dt seconds after the last.

@@ -57,11 +57,7 @@ type lesson struct {
 func (m *model) noise() float64 { return max(minNoise, math.Sqrt(m.Variance)) }
 
 func (m *model) refit() {
-	incumbent := -1
-	if m.Readings >= readingsAfterShift {
-		incumbent = m.Kernel
-	}
-	m.fit = m.Sums.best(incumbent)
+	m.fit = search{&m.Sums, m.Kernel, m.Readings < readingsAfterShift}.best()
 	m.Kernel = m.fit.kernel
 }
 
