@@ -119,7 +119,7 @@ func (c *credentials) secure(t *tls.Config) {
 func (s *settings) parseURL() error {
 	// Either error would quote the URL or a part of it, which may be a password.
 	u, err := url.Parse(s.Redis)
-	if err != nil || u.Opaque != "" || u.Scheme == "" || strings.Contains(u.Path+u.Fragment, "@") {
+	if err != nil || u.Opaque != "" || u.Scheme == "" || strings.Contains(u.Path+u.RawQuery+u.Fragment, "@") {
 		return errors.New("expected a URL such as redis://host:6379; write special characters in a password as %XX")
 	}
 	if u.Host == "" && u.Scheme != "unix" {
