@@ -11,7 +11,7 @@ const (
 	suspectSigmas = 4
 	// One change multiplies the cost by no less and no more than these.
 	deepestFall, highestRise = 0.25, 20
-	// A change of less than this fraction may be chance, so half the past is kept.
+	// A change in cost of more than this fraction is not put down to chance.
 	smallShift = 0.2
 	// flatGrowth is the growth in our traffic that must leave readings unmoved.
 	flatGrowth = 1.3
@@ -52,16 +52,17 @@ func (m *model) rewrite(d drift, x *outputs) {
 	factor := clamp(d.seen/max(d.predicted, 1e-9), deepestFall, highestRise)
 	this, first := plateau{d.seen / d.weight, x[0], x[fixedKernel(sustained)]}, m.plateau
 	standing := factor < 1 && math.Abs(this.level-first.level) < 2*m.noise()*first.level
-	flat := standing && this.rate > flatGrowth*first.rate && this.sustainedRate > flatGrowth*first.sustainedRate
-	if flat {
+	growth, kept := flatGrowth+suspectSigmas*m.noise(), readingsAfterShift/m.Sums.N
+	switch {
+	case standing && this.rate > growth*first.rate && this.sustainedRate > growth*first.sustainedRate:
 		// Our traffic grew and the readings stood still: the usage is not ours.
 		m.Sums.flatten(this.level)
-	} else {
-		m.Sums.rescale(factor)
-	}
-	kept := readingsAfterShift / m.Sums.N
-	if math.Abs(factor-1) < smallShift && !flat {
+	case math.Abs(factor-1) < min(smallShift, 3*m.noise()):
+		// This may be chance. Rewriting the past for it would, step by step,
+		// make a wrong kernel look right.
 		kept = max(kept, 0.5)
+	default:
+		m.Sums.rescale(factor)
 	}
 	m.Sums.fade(min(1, kept))
 	if !standing {
