@@ -10,9 +10,9 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
 
 	"github.com/ucdn/ucdn/capacity"
+	"github.com/ucdn/ucdn/internal/diag"
 	"github.com/ucdn/ucdn/internal/partner"
 )
 
@@ -21,7 +21,7 @@ func (s Status) WriteText(w io.Writer) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	row := func(cells ...string) {
 		for i, cell := range cells {
-			cells[i] = printable(cell)
+			cells[i] = diag.Printable(cell)
 		}
 		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
@@ -142,14 +142,4 @@ func compact(value float64) string {
 		value /= 1000
 	}
 	return fmt.Sprintf("%.3g%s", value, prefixes[0])
-}
-
-// printable keeps a dCDN's text from moving the cursor or breaking the table.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
 }

@@ -249,11 +249,11 @@ func TestQuestionListsItsFaults(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 	for _, url := range []string{"", "/a", "http://", "http://user@video.example/", "a/%zz", "a/b c", "a/\r\nX: y", "a/" + strings.Repeat("x", 40_000)} {
-		if _, err := answer.ParseTarget(alpha, url, ""); err == nil {
+		if _, err := (answer.Question{Client: alpha, URL: url}).Request(); err == nil {
 			t.Errorf("%.40q was accepted", url)
 		}
 	}
-	got, err := answer.ParseTarget(alpha, "https://Video.Example/a", "DNS")
+	got, err := answer.Question{Client: alpha, URL: "https://Video.Example/a", Mode: "DNS"}.Request()
 	if want := (router.Request{Mode: router.DNS, Host: "video.example", Client: netip.MustParseAddr(alpha)}); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
 	}

@@ -30,11 +30,6 @@ type Question struct {
 	Headers []string
 }
 
-// ParseTarget builds the request for a client and a URL or a bare host.
-func ParseTarget(client, target, mode string) (router.Request, error) {
-	return Question{Client: client, URL: target, Mode: mode}.Request()
-}
-
 // ParseQuery builds the request from the parameters of /v1/route.
 func ParseQuery(query url.Values) (router.Request, error) {
 	for _, name := range slices.Sorted(maps.Keys(query)) {

@@ -4,10 +4,11 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
+
+	"github.com/ucdn/ucdn/internal/diag"
 )
 
 // The text form is a summary; the JSON form has everything.
@@ -19,7 +20,7 @@ const (
 // String returns the report as lines of text.
 func (r Report) String() string {
 	var out strings.Builder
-	line := func(format string, args ...any) { out.WriteString(printable(fmt.Sprintf(format, args...)) + "\n") }
+	line := func(format string, args ...any) { out.WriteString(diag.Printable(fmt.Sprintf(format, args...)) + "\n") }
 	if len(r.DCDNs) > 0 {
 		line("Coverage")
 	}
@@ -126,14 +127,4 @@ func shortList(items []string) string {
 		return strings.Join(items[:namesShown], ", ") + " and " + strconv.Itoa(len(items)-namesShown) + " more"
 	}
 	return strings.Join(items, ", ")
-}
-
-// printable keeps a partner's names from acting on the terminal.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
 }

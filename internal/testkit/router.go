@@ -74,9 +74,6 @@ func (p *Process) AwaitLog(text string) {
 	})
 }
 
-// PID returns the process ID.
-func (p *Process) PID() int { return p.cmd.Process.Pid }
-
 // Signal sends a signal, unless the process has ended.
 func (p *Process) Signal(signal os.Signal) { _ = p.cmd.Process.Signal(signal) }
 
