@@ -21,6 +21,12 @@ type comparison struct {
 	world    *world
 	scratch  string
 	core     int
+	// disturbance is the largest part of one measurement for which the load did not have its core.
+	disturbance float64
+}
+
+func (c *comparison) noteDisturbance(elapsed, ran time.Duration) {
+	c.disturbance = max(c.disturbance, 1-ran.Seconds()/elapsed.Seconds())
 }
 
 // rounds are one server's measurements of one kind.
@@ -75,6 +81,9 @@ func (c *comparison) run(ctx context.Context, out io.Writer) error {
 	fmt.Fprintf(out, "\nWith a footprint changed once a second at half load (%d of %d changes took effect within their second), "+
 		"ucdn answered %d and failed %d; p50 %.0f µs, p99 %.0f µs, worst %.0f µs; peak %.0f MiB.\n",
 		seen, c.replacements, churn.answered, churn.failed, churn.micros(0.5), churn.micros(0.99), churn.micros(1), servers[ucdnIndex].peakMiB())
+	if c.disturbance > 0.05 {
+		fmt.Fprintf(out, "\n**The machine was busy:** other work took up to %.0f%% of the load's core. Do not trust these figures.\n", 100*c.disturbance)
+	}
 	if failed := full[ucdnIndex].failed() + half[ucdnIndex].failed() + churn.failed; failed > 0 {
 		return fmt.Errorf("%s: ucdn lost or misrouted %d requests", c.protocol.name, failed)
 	}

@@ -73,7 +73,7 @@ func (s *server) measure(ctx context.Context, rate float64, duration time.Durati
 	if err := l.open(); err != nil {
 		return result{}, err
 	}
-	cpu := s.cpuTime()
+	cpu, own := s.cpuTime(), readClock(unix.CLOCK_THREAD_CPUTIME_ID)
 	l.began = time.Now()
 	for now, checked := l.now(), time.Duration(0); now < duration || len(l.idle) < len(l.lanes); now = l.now() {
 		if now < duration {
@@ -88,6 +88,7 @@ func (s *server) measure(ctx context.Context, rate float64, duration time.Durati
 		}
 	}
 	l.elapsed, l.cpu = l.now(), s.cpuTime()-cpu
+	s.noteDisturbance(l.elapsed, readClock(unix.CLOCK_THREAD_CPUTIME_ID)-own)
 	slices.Sort(l.latencies)
 	return l.result, nil
 }

@@ -99,8 +99,12 @@ func (s *server) routes(c client) bool {
 // cpuTime counts all threads, in user and kernel mode.
 func (s *server) cpuTime() time.Duration {
 	const schedulerClock = 2 // as clock_getcpuclockid(3) builds it
+	return readClock(int32(^s.cmd.Process.Pid<<3 | schedulerClock))
+}
+
+func readClock(id int32) time.Duration {
 	var used unix.Timespec
-	_ = unix.ClockGettime(int32(^s.cmd.Process.Pid<<3|schedulerClock), &used) // a dead server shows as lost requests
+	_ = unix.ClockGettime(id, &used) // a dead server shows as lost requests
 	return time.Duration(used.Nano())
 }
 
