@@ -34,7 +34,7 @@ func runFloor(args []string) error {
 	if socketType == unix.SOCK_DGRAM {
 		return echoDatagrams(socket, wait)
 	}
-	return answerStreams(socket)
+	return answerStreams(socket, wait)
 }
 
 func echoDatagrams(socket int, wait time.Duration) error {
@@ -56,14 +56,13 @@ func echoDatagrams(socket int, wait time.Duration) error {
 		slot.data.SetLen(len(queryTemplate())) // all queries are as long
 		messages[i].header = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&slot.peer)), Namelen: unix.SizeofSockaddrInet4, Iov: &slot.data, Iovlen: 1}
 	}
-	pause := unix.NsecToTimespec(int64(wait))
 	for {
 		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(socket), uintptr(unsafe.Pointer(messages)), batch, unix.MSG_WAITFORONE, 0, 0)
 		if errno == 0 {
 			_, _, errno = unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(socket), uintptr(unsafe.Pointer(messages)), n, 0, 0, 0)
 		}
-		if errno == 0 && wait > 0 && n < batch {
-			_, _, errno = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&pause)), 0, 0)
+		if errno == 0 && n < batch {
+			pause(wait)
 		}
 		if errno != 0 && errno != unix.EINTR {
 			return errno
@@ -71,7 +70,7 @@ func echoDatagrams(socket int, wait time.Duration) error {
 	}
 }
 
-func answerStreams(listener int) error {
+func answerStreams(listener int, wait time.Duration) error {
 	epoll, err := unix.EpollCreate1(0)
 	watch := func(socket int) error {
 		return unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, socket, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(socket)})
@@ -95,6 +94,14 @@ func answerStreams(listener int) error {
 				_ = unix.Close(socket)
 			}
 		}
+		pause(wait)
+	}
+}
+
+// pause lets requests gather, as ucdn does when it is busy.
+func pause(wait time.Duration) {
+	if spec := unix.NsecToTimespec(int64(wait)); wait > 0 {
+		_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&spec)), 0, 0)
 	}
 }
 

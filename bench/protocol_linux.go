@@ -79,6 +79,7 @@ var httpProtocol = protocol{
 		{name: "nginx", setUp: setUpNginx},
 		{name: "ucdn", setUp: setUpUcdn("")},
 		{name: "floor", setUp: setUpFloor(0), blind: true},
+		{name: "floor, waiting " + floorWait.String(), setUp: setUpFloor(floorWait), blind: true},
 	},
 }
 
