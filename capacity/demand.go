@@ -76,6 +76,6 @@ func (w *lastSecond) add(now float64, c counts) {
 		}
 	}
 	if w.ticks = kept; c != (counts{}) {
-		w.ticks = append(kept, timedCounts{now, c})
+		w.ticks = append(w.ticks, timedCounts{now, c})
 	}
 }

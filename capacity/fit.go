@@ -78,6 +78,8 @@ type search struct {
 	incumbent int
 	// young means that there are few readings, which may fit well by luck.
 	young bool
+	// settled means that the incumbent is no longer a first, cautious guess.
+	settled bool
 }
 
 // best chooses among three accounts of the readings: all of the usage is ours,
@@ -131,7 +133,7 @@ func (s search) proportional() fit {
 			best = f
 		}
 	}
-	if !s.young && best.gain < (1-smallShift)*incumbent.gain && !s.beats(best, incumbent) {
+	if s.settled && best.gain < (1-smallShift)*incumbent.gain && !s.beats(best, incumbent) {
 		return incumbent
 	}
 	return best

@@ -3,6 +3,8 @@ package capacity_test
 import (
 	"encoding/json"
 	"fmt"
+	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -215,4 +217,35 @@ func TestAnyInputKeepsTheStateSound(t *testing.T) {
 			rt.Fatalf("the snapshot was lost: %v", err)
 		}
 	})
+}
+
+// Readings of one second, six seconds late, leave little time to learn that
+// sessions end: the first guess must give way before the calm is 20 s old.
+func TestHalfAMinuteOfCalmIsEnough(t *testing.T) {
+	const length, late, perSecond = 8, 6, int(time.Second / tick)
+	for phase := range 2 * perSecond {
+		l := sessionLimit()
+		l.Type, l.Soft, l.Hard, l.Latency, l.Granularity = "egress", 3200*4e6, 4000*4e6, late*time.Second, time.Second
+		r, rng := newRig(t, l), rand.New(rand.NewPCG(uint64(phase), 1))
+		admitted, usage := make([]float64, 10*perSecond), make([]float64, 10*perSecond)
+		var shed int
+		for i := range 60 * perSecond {
+			if end := len(usage) - i%perSecond - late*perSecond; i == 0 || i%perSecond == phase%perSecond {
+				r.read(mean(usage[end-perSecond : end]))
+			}
+			rate := []float64{20, 150}[i/(30*perSecond)]
+			count := int(rate + math.Sqrt(rate)*rng.NormFloat64() + 0.5)
+			taken := offer(r.gate, count)
+			if i >= 20*perSecond && i < 30*perSecond {
+				shed += count - taken
+			}
+			admitted = append(admitted, float64(taken))
+			usage = append(usage, 4e6*mean(admitted[len(admitted)-length*perSecond:])*float64(length*perSecond))
+			r.wait(tick)
+		}
+		peak, settled := slices.Max(usage)/l.Hard, mean(usage[len(usage)-15*perSecond:])/l.Soft
+		if peak > 1.05 || settled < 0.95 || shed > 20 {
+			t.Errorf("phase %d: peak %.2f, settled %.2f, %d shed in the calm", phase, peak, settled, shed)
+		}
+	}
 }

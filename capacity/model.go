@@ -57,7 +57,7 @@ type lesson struct {
 func (m *model) noise() float64 { return max(minNoise, math.Sqrt(m.Variance)) }
 
 func (m *model) refit() {
-	m.fit = search{&m.Sums, m.Kernel, m.Readings < readingsAfterShift}.best()
+	m.fit = search{&m.Sums, m.Kernel, m.Readings < readingsAfterShift, m.Readings >= memoryReadings}.best()
 	m.Kernel = m.fit.kernel
 }
 
