@@ -13,6 +13,7 @@ type blockTable struct {
 	upper   []bitRank // by /12: which of its /18s are in lower
 	lower   []bitRank // by such /18: at which of its /24s a block starts
 	blocks  []uint16  // indexes into answers
+	narrow  []uint8   // stands in for blocks if there are few answers
 	answers []blockAnswer
 }
 
@@ -65,11 +66,22 @@ func newBlockTable(lookup func(key uint32) (class uint32, scope int)) *blockTabl
 		t.upper[i].before = last
 		last += int32(bits.OnesCount64(t.upper[i].marks()))
 	}
+	if len(t.answers) <= 1<<8 {
+		t.narrow = make([]uint8, len(t.blocks))
+		for i, number := range t.blocks {
+			t.narrow[i] = uint8(number)
+		}
+		t.blocks = nil
+	}
 	return t
 }
 
 // find needs no case for an unmarked /18. That lies in a wider block, which is
 // alone in the marked /18 where it starts, at position 0.
 func (t *blockTable) find(key uint32) blockAnswer {
-	return t.answers[t.blocks[t.lower[t.upper[key>>20].lastUpTo(key>>14)].lastUpTo(key>>8)]]
+	block := t.lower[t.upper[key>>20].lastUpTo(key>>14)].lastUpTo(key >> 8)
+	if t.narrow != nil {
+		return t.answers[t.narrow[block]]
+	}
+	return t.answers[t.blocks[block]]
 }
