@@ -136,11 +136,10 @@ func describeSupport(inspection *daemon.Inspection) string {
 		}
 		rows = append(rows, row)
 	}
-	text := table("Services against dCDNs", rows)
 	for i, note := range notes {
-		text += fmt.Sprintf("  [%d] %s\n", i+1, note)
+		notes[i] = fmt.Sprintf("  [%d] %s\n", i+1, note)
 	}
-	return text
+	return table("Services against dCDNs", rows) + strings.Join(notes, "")
 }
 
 // loops finds targets that are routed hosts themselves.

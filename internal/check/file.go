@@ -31,7 +31,7 @@ func File(ctx context.Context, path string) Result {
 	if err != nil {
 		return Result{Err: err}
 	}
-	if text := bytes.TrimSpace(data); extension != ".json" && len(text) > 0 && !strings.Contains("{[<", string(text[:1])) {
+	if text := bytes.TrimSpace(data); extension != ".json" && len(text) > 0 && !bytes.ContainsAny(text[:1], "{[<") {
 		geo, err := footprint.ParseGeofeed(path, data)
 		return checked(path, err, func() (string, []string) { return "a geofeed of " + countries(geo), geo.Warnings() })
 	}
