@@ -206,3 +206,22 @@ func TestBadConfigListsEveryFault(t *testing.T) {
 		}
 	}
 }
+
+func TestATargetAndALimitForEachOfManyHosts(t *testing.T) {
+	var capabilities []string
+	for i := range 3000 {
+		capabilities = append(capabilities,
+			capability("RedirectTarget", fmt.Sprintf(`{"redirecting-hosts": ["h%d.live.ucdn.example"], "http-target": {"host": "t%[1]d.example"}}`, i)))
+	}
+	var limits []string
+	for i := range 3000 {
+		limits = append(limits, fmt.Sprintf(`{"limit-type": "egress", "maximum-hard": 1, "current": %d,
+			"scope": {"type": "host", "value": ["h%d.live.ucdn.example"]}}`, i%2, i))
+	}
+	table := compile(t, dcdn(t, "a", 1, append(capabilities, capability("CapacityLimits", `{"limits": [`+strings.Join(limits, ",")+`]}`))...))
+	for host, want := range map[string]string{"h2998": "t2998.example", "h2999": ownEdge, "h3000": ownEdge} {
+		r := request("10.0.0.1", router.HTTP)
+		r.Host = host + ".live.ucdn.example"
+		wantTarget(t, table, r, want)
+	}
+}

@@ -2,6 +2,7 @@ package router
 
 import (
 	"cmp"
+	"fmt"
 	"iter"
 	"slices"
 
@@ -62,7 +63,9 @@ func (c *Compiler) Compile(config Config) (*Table, error) {
 	}
 	work.table.partition = c.partition
 	regions := work.findRegions(sets)
-	work.fillProfiles()
+	if err := work.fillProfiles(); err != nil {
+		return nil, err
+	}
 	work.listClasses(regions)
 	work.noteSoleOffers()
 	c.indexes = work.widenScopes(c.indexes)
@@ -127,7 +130,7 @@ func (c *compilation) findRegions(sets *setList) [][]entry {
 	return regions
 }
 
-func (c *compilation) fillProfiles() {
+func (c *compilation) fillProfiles() error {
 	for _, pending := range c.pending {
 		pending.index = c.table.partition.index
 		pending.views = make([]*view, len(c.table.partners))
@@ -135,9 +138,13 @@ func (c *compilation) fillProfiles() {
 			if len(pending.dcdns) == 0 || slices.Contains(pending.dcdns, p.Name) {
 				pending.views[i] = p.view(pending.want, pending.host, c.plan)
 			}
+			if p.work > maxWork {
+				return fmt.Errorf("dCDN %s: its capabilities, footprints and hosts combine in too many ways; compiling them takes more than the limit of %d steps", p.Name, maxWork)
+			}
 		}
 	}
 	c.table.needsHeaders = slices.ContainsFunc(c.table.partners, func(p *partner) bool { return p.variants > 0 })
+	return nil
 }
 
 // listClasses keeps, for each class, only the partners that offer something

@@ -13,6 +13,14 @@ type layout struct {
 	coverages  []*footprint.Coverage // by capability
 	everywhere []hold
 	bySet      map[uint32][]hold
+	regions    []regionHolds // filled in as they are needed
+}
+
+// regionHolds keeps the targets for particular hosts apart, so that a partner
+// with one for each of many hosts costs each host only its own.
+type regionHolds struct {
+	general  []hold
+	forHosts map[int]hold // by capability
 }
 
 // hold says that a capability's footprints hold a region's clients.
@@ -165,4 +173,30 @@ func (l *setList) add(set *footprint.Set, owner *partner) uint32 {
 		l.owners[number] = append(l.owners[number], owner)
 	}
 	return number
+}
+
+// holdsFor returns the holds of a region that can bear on a host with these mentions.
+func (p *partner) holdsFor(l *layout, region int, mentions []mention) []hold {
+	for len(l.regions) <= region {
+		var r regionHolds
+		all := l.holds(p.regions[len(l.regions)])
+		for _, h := range all {
+			if target := p.capabilities[h.capability].Target; target == nil || len(target.Hosts) == 0 {
+				r.general = append(r.general, h)
+			} else if r.forHosts == nil {
+				r.forHosts = map[int]hold{h.capability: h}
+			} else {
+				r.forHosts[h.capability] = h
+			}
+		}
+		l.regions, p.work = append(l.regions, r), p.work+4*len(all)
+	}
+	holds := slices.Clone(l.regions[region].general)
+	for _, m := range mentions {
+		if h, ok := l.regions[region].forHosts[int(m)]; ok {
+			holds = append(holds, h)
+		}
+	}
+	p.work += len(mentions)
+	return holds
 }

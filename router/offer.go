@@ -73,17 +73,13 @@ func (p *partner) view(w *want, host string, plan *capacity.Plan) *view {
 	}
 	j := judge{partner: p, want: w, layout: p.layouts[p.namespaceFor(w)], mentions: p.mentions[host], plan: plan}
 	v := &view{layout: j.layout}
-	for region, sets := range p.regions {
-		verdict := j.decideRegion(j.layout.holds(sets))
+	for region := 0; region < len(p.regions) && p.work <= maxWork; region++ {
+		verdict := j.decideRegion(p.holdsFor(j.layout, region, j.mentions))
 		v.offers, v.verdicts = append(v.offers, verdict.offer), append(v.verdicts, verdict)
 		p.served[region] = p.served[region] || verdict.offer != nil
 	}
 	p.views[key] = v
 	return v
-}
-
-func (j *judge) binds(hosts []string, m mention) bool {
-	return len(hosts) == 0 || slices.Contains(j.mentions, m)
 }
 
 // advertised returns a capability's target for the request's mode.
@@ -103,9 +99,9 @@ func (j *judge) otherModeOnly(capability int) bool {
 // split parts holds into the targets for the request's host, best first, and the rest.
 func (j *judge) split(holds []hold) (targets, others []hold) {
 	for _, h := range holds {
-		if target := j.capabilities[h.capability].Target; target == nil {
+		if j.capabilities[h.capability].Target == nil {
 			others = append(others, h)
-		} else if j.binds(target.Hosts, mention(h.capability)) {
+		} else {
 			targets = append(targets, h)
 		}
 	}
@@ -119,6 +115,10 @@ func (j *judge) split(holds []hold) (targets, others []hold) {
 
 // decide gives the verdict for clients whom all of targets and others hold.
 func (j *judge) decide(targets, others []hold) verdict {
+	const stepsPerVerdict = 16
+	if j.work += stepsPerVerdict + len(targets) + len(others); j.work > maxWork {
+		return verdict{}
+	}
 	v, target := j.cover(targets, others)
 	if v.why != "" {
 		return v
@@ -138,6 +138,7 @@ func (j *judge) decide(targets, others []hold) verdict {
 		return v
 	}
 	for _, choice := range slices.Backward(choices) {
+		j.work += 4 * len(choice.limits)
 		key := capacity.GateKey{DCDN: j.Name, DNS: j.want.mode == DNS, Limits: choice.limits}
 		if target != nil {
 			key.Target = target.Host
@@ -201,12 +202,7 @@ func (j *judge) coverWithoutTarget(targets, others []hold) (source int, covered 
 // advertisesTarget reports whether there is a target for the host and mode
 // anywhere. If so, a limit without footprints is no claim to cover the world.
 func (j *judge) advertisesTarget() bool {
-	for i, capability := range j.capabilities {
-		if capability.Target != nil && j.advertised(i) != nil && j.binds(capability.Target.Hosts, mention(i)) {
-			return true
-		}
-	}
-	return false
+	return j.anyHostTarget[j.want.mode] || slices.ContainsFunc(j.mentions, func(m mention) bool { return m >= 0 && j.advertised(int(m)) != nil })
 }
 
 // missing lists what the request needs and no object for these clients supports.

@@ -10,14 +10,20 @@ import (
 	"github.com/ucdn/ucdn/internal/diag"
 )
 
+// maxWork bounds the steps spent on one dCDN's verdicts to a few seconds' worth.
+// They grow as regions times capabilities times kinds of request.
+const maxWork = 1 << 26
+
 // partner is a dCDN as compiled.
 type partner struct {
 	DCDN
-	hash         uint64
-	capabilities []fci.Capability
-	advertises   map[string]bool // by capability type
-	limits       []fci.Limit     // the operator's, then the advertised ones
-	firstLimit   []int           // by capability: where its limits start in limits
+	hash          uint64
+	capabilities  []fci.Capability
+	advertises    map[string]bool // by capability type
+	limits        []fci.Limit     // the operator's, then the advertised ones
+	firstLimit    []int           // by capability: where its limits start in limits
+	anyHostTarget [2]bool         // by mode: it has a target that is bound to no host
+	anyHostLimits []int           // those that are bound to no host, ascending
 	// mentions lists the targets and limits that are bound to a host.
 	mentions map[string][]mention
 
@@ -31,6 +37,7 @@ type partner struct {
 	targets     map[fci.Target]*Target
 	offers      map[offer]*offer
 	ingress     map[int]*budget // by limit
+	work        int             // see maxWork
 	variants    int
 	report      diag.Report
 }
@@ -56,12 +63,16 @@ func newPartner(dcdn DCDN) *partner {
 		for _, transport := range capability.Transports {
 			p.limits = append(p.limits, transport.Limits...)
 		}
-		if capability.Target != nil {
-			p.noteHosts(capability.Target.Hosts, mention(i))
+		if target := capability.Target; target != nil {
+			p.noteHosts(target.Hosts, mention(i))
+			p.anyHostTarget[DNS] = p.anyHostTarget[DNS] || len(target.Hosts) == 0 && target.DNS != nil
+			p.anyHostTarget[HTTP] = p.anyHostTarget[HTTP] || len(target.Hosts) == 0 && target.HTTP != nil
 		}
 	}
 	for i, limit := range p.limits {
-		p.noteHosts(limit.Hosts, ^mention(i))
+		if p.noteHosts(limit.Hosts, ^mention(i)); len(limit.Hosts) == 0 {
+			p.anyHostLimits = append(p.anyHostLimits, i)
+		}
 	}
 	return p
 }
@@ -69,7 +80,9 @@ func newPartner(dcdn DCDN) *partner {
 func (p *partner) noteHosts(hosts []string, m mention) {
 	for _, host := range hosts {
 		host = CleanHost(host)
-		p.mentions[host] = append(p.mentions[host], m)
+		if known := p.mentions[host]; len(known) == 0 || known[len(known)-1] != m {
+			p.mentions[host] = append(known, m)
+		}
 	}
 }
 

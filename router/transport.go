@@ -46,6 +46,9 @@ func (j *judge) arrangements(holds []hold, claim bool) (choices []arrangement, l
 			return nil, lacking
 		}
 	}
+	if j.work += len(transports) * (len(transports) + len(limits)); j.work > maxWork {
+		return nil, ""
+	}
 	for _, name := range j.transportOrder(transports) {
 		own, why := limits, ""
 		if name != "" {
@@ -55,7 +58,7 @@ func (j *judge) arrangements(holds []hold, claim bool) (choices []arrangement, l
 			why = j.fitMedia(own, claim)
 		}
 		if why == "" {
-			choices = append(choices, arrangement{name, own})
+			choices = append(choices, arrangement{name, slices.Compact(slices.Sorted(slices.Values(own)))})
 		}
 		lacking = why
 	}
@@ -115,11 +118,18 @@ func (j *judge) carries(t *fci.Transport) bool {
 
 // boundLimits adds those of count limits from first that bind the request's host.
 func (j *judge) boundLimits(list []int, first, count int) []int {
-	for i := first; i < first+count; i++ {
-		if j.binds(j.limits[i].Hosts, ^mention(i)) {
-			list = appendNew(list, i)
+	if count == 0 {
+		return list
+	}
+	from, _ := slices.BinarySearch(j.anyHostLimits, first)
+	to, _ := slices.BinarySearch(j.anyHostLimits, first+count)
+	list = append(list, j.anyHostLimits[from:to]...)
+	for _, m := range j.mentions {
+		if limit := int(^m); limit >= first && limit < first+count {
+			list = append(list, limit)
 		}
 	}
+	j.work += to - from + len(j.mentions)
 	return list
 }
 

@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/ucdn/ucdn/capacity"
+	"github.com/ucdn/ucdn/fci"
 	"github.com/ucdn/ucdn/footprint"
 	"github.com/ucdn/ucdn/internal/admin"
 	"github.com/ucdn/ucdn/internal/config"
@@ -65,6 +66,7 @@ type Daemon struct {
 	geo      geoCache
 	watched  watchList
 	current  *generation
+	rejected map[string]*fci.Advertisement // by dCDN: the last that was too costly to compile
 	state    atomic.Pointer[node.State]
 	changed  chan struct{}
 
@@ -83,6 +85,7 @@ func newDaemon(options Options, cfg *config.Config, store *statefile.Dir) *Daemo
 	d := &Daemon{
 		options: options, log: options.Log, level: zap.NewAtomicLevel(), registry: prometheus.NewRegistry(),
 		changed: make(chan struct{}, 1), done: make(chan struct{}), addresses: map[string][]string{},
+		rejected: map[string]*fci.Advertisement{},
 	}
 	if d.log == nil {
 		d.log = logging.New(os.Stderr, cfg.Log.Format, d.level)

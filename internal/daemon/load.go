@@ -51,7 +51,7 @@ func (d *Daemon) prepare(cfg *config.Config, watched *watchList) (*generation, e
 
 // adopt puts a generation in force, unless its table does not compile.
 func (d *Daemon) adopt(g *generation) error {
-	state, err := d.compile(g, g.withDocuments())
+	state, err := d.compileWhatFits(g)
 	if err != nil {
 		return err
 	}
@@ -128,26 +128,65 @@ func (d *Daemon) requestCompile() {
 
 // recompile follows a change in the dCDNs' documents.
 func (d *Daemon) recompile() {
-	inputs := d.current.withDocuments()
-	state, err := d.compile(d.current, inputs)
-	if err == nil {
+	if state, err := d.compileWhatFits(d.current); err != nil {
+		d.env.Log.Error("cannot compile a new table; the last good one stays", zap.Error(err))
+	} else {
 		d.publish(state)
-		return
 	}
-	// One dCDN's documents must not hold back the others'.
-	for i, dcdn := range inputs.DCDNs {
-		partial := d.State().Inputs
-		if partial.DCDNs[i].Advertisement == dcdn.Advertisement && partial.DCDNs[i].FetchedAt.Equal(dcdn.FetchedAt) {
+}
+
+// compileWhatFits compiles a generation with the newest documents. A fetched
+// advertisement that is too costly to compile must not hold back the others,
+// so its dCDN keeps the one in force.
+func (d *Daemon) compileWhatFits(g *generation) (*node.State, error) {
+	newest := g.withDocuments()
+	for i, dcdn := range newest.DCDNs {
+		if dcdn.Advertisement != nil && d.rejected[dcdn.Name] == dcdn.Advertisement {
+			newest.DCDNs[i] = d.withDocumentsInForce(dcdn)
+		}
+	}
+	state, err := d.compile(g, newest)
+	if err == nil {
+		return state, nil
+	}
+	safe := newest
+	safe.DCDNs = slices.Clone(newest.DCDNs)
+	for i, dcdn := range newest.DCDNs {
+		safe.DCDNs[i] = d.withDocumentsInForce(dcdn)
+	}
+	if state, err = d.compile(g, safe); err != nil {
+		return nil, err
+	}
+	for i, dcdn := range newest.DCDNs {
+		if dcdn.FetchedAt.IsZero() {
 			continue
 		}
-		partial.DCDNs = slices.Clone(partial.DCDNs)
-		partial.DCDNs[i] = dcdn
-		if state, err := d.compile(d.current, partial); err == nil {
-			d.publish(state)
+		trial := state.Inputs
+		trial.DCDNs = slices.Clone(trial.DCDNs)
+		trial.DCDNs[i] = dcdn
+		if next, err := d.compile(g, trial); err == nil {
+			state = next
 		} else {
+			d.rejected[dcdn.Name] = dcdn.Advertisement
 			d.env.Log.Error("advertisement rejected; the last good one stays", zap.String("dcdn", dcdn.Name), zap.Error(err))
 		}
 	}
+	return state, nil
+}
+
+// withDocumentsInForce replaces what was fetched for a dCDN by what the running table has, if anything.
+func (d *Daemon) withDocumentsInForce(dcdn router.DCDN) router.DCDN {
+	if dcdn.FetchedAt.IsZero() {
+		return dcdn
+	}
+	var old router.DCDN
+	if state := d.State(); state != nil {
+		if i := slices.IndexFunc(state.Inputs.DCDNs, func(running router.DCDN) bool { return running.Name == dcdn.Name }); i >= 0 {
+			old = state.Inputs.DCDNs[i]
+		}
+	}
+	dcdn.Advertisement, dcdn.FetchedAt, dcdn.Footprints = old.Advertisement, old.FetchedAt, old.Footprints
+	return dcdn
 }
 
 func (d *Daemon) lastReloadError() error {

@@ -158,3 +158,20 @@ func TestSocketActivationAndReadiness(t *testing.T) {
 		launcher.Signal(syscall.SIGTERM)
 	}
 }
+
+func TestAdvertisementTooCostlyToCompileHoldsBackNoOther(t *testing.T) {
+	t.Parallel()
+	var costly []string
+	for i := range 9000 {
+		costly = append(costly, mock.Target("costly.example"), mock.Target("costly.example", cidr(fmt.Sprintf("81.%d.%d.0/24", i>>8, i&255))))
+	}
+	partners := mock.NewDCDN(t)
+	partners.Set("/costly", mock.Advertisement(costly...))
+	partners.Set("/plain", mock.Advertisement(mock.Target("plain.example")))
+	r := testkit.Start(t, base+fmt.Sprintf(`dcdns: [{name: costly, fci: {url: "%s/costly"}}, {name: plain, priority: 2, fci: {url: "%[1]s/plain"}}]`, partners.URL), nil)
+	r.AwaitLog("combine in too many ways")
+	awaitEdge(t, r, "81.0.0.7", "plain.example")
+	r.Stop()
+	// Its copy in state-dir must not keep the router from starting.
+	wantEdge(t, testkit.StartIn(t, testkit.Binary(t), r.Dir), "81.0.0.7", "plain.example")
+}
