@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"github.com/ucdn/ucdn/internal/diag"
 )
 
 const (
@@ -30,7 +32,7 @@ text{font:12px system-ui,sans-serif;fill:#3d4450}.title{font-size:14px;font-weig
 func (r *Result) Plot() []byte {
 	var svg bytes.Buffer
 	height := headHeight + panelHeight*len(r.Limits)
-	title := html.EscapeString(printable(fmt.Sprintf("%s; rule %s", r.Title, r.Rule)))
+	title := html.EscapeString(diag.Printable(fmt.Sprintf("%s; rule %s", r.Title, r.Rule)))
 	fmt.Fprintf(&svg, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" role="img">`+"\n", plotWidth, height)
 	fmt.Fprintf(&svg, "<title>%s</title>\n%s", title, plotStyle)
 	fmt.Fprintf(&svg, `<rect class="paper" width="100%%" height="100%%"/><text class="title" x="%d" y="24">%s</text>`+"\n", marginLeft, title)
@@ -74,7 +76,7 @@ func (p panel) y(value float64) float64 {
 
 func (p panel) draw() {
 	fmt.Fprintf(p.svg, `<text x="%d" y="%d">%s, %s: peak %s × hard</text>`+"\n",
-		marginLeft, p.top+16, html.EscapeString(p.DCDN), html.EscapeString(printable(p.ID)), p.peakRatio())
+		marginLeft, p.top+16, html.EscapeString(p.DCDN), html.EscapeString(diag.Printable(p.ID)), p.peakRatio())
 	for value := 0.0; value < p.ceiling+p.step/2; value += p.step {
 		p.level("grid", value)
 		fmt.Fprintf(p.svg, `<text x="%d" y="%.1f" text-anchor="end">%s</text>`+"\n", marginLeft-8, p.y(value)+4, quantity(value, p.unit()))

@@ -7,7 +7,8 @@ import (
 	"slices"
 	"strings"
 	"text/tabwriter"
-	"unicode"
+
+	"github.com/ucdn/ucdn/internal/diag"
 )
 
 // WriteSummary writes a line for each limit, and where the viewers went.
@@ -17,7 +18,7 @@ func (r *Result) WriteSummary(out io.Writer) error {
 	fmt.Fprintln(w, "DCDN\tLIMIT\tHARD\tPEAK/HARD\tOVER HARD\tCAPACITY USED\tSHED")
 	for _, s := range r.Limits {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\t%.0f%%\t%.1f%%\n",
-			s.DCDN, printable(s.ID), quantity(s.Hard, s.unit()), s.peakRatio(), s.OverHard(), 100*s.Used(), 100*s.Shed(s.Whole()))
+			s.DCDN, diag.Printable(s.ID), quantity(s.Hard, s.unit()), s.peakRatio(), s.OverHard(), 100*s.Used(), 100*s.Shed(s.Whole()))
 	}
 	var parts []string
 	rest := r.Viewers
@@ -60,14 +61,4 @@ func quantity(v float64, unit string) string {
 		return fmt.Sprintf("%.3g %s%s", v, prefixes[0], unit)
 	}
 	return fmt.Sprintf("%.3g%s%s", v, prefixes[0], unit)
-}
-
-// printable keeps a dCDN's text from steering a terminal or breaking XML.
-func printable(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
 }
