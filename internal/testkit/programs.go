@@ -76,7 +76,7 @@ func goBuild(path string, flags []string) error {
 		return err
 	}
 	defer unlock()
-	cmd := exec.Command("go", append(append([]string{"build", "-pgo=off", "-o", path}, flags...), "./cmd/ucdn")...)
+	cmd := exec.Command("go", append(append([]string{"build", "-o", path}, flags...), "./cmd/ucdn")...)
 	cmd.Dir = Root()
 	if output, err := cmd.CombinedOutput(); err != nil {
 		return fmt.Errorf("building ucdn: %w\n%s", err, output)
