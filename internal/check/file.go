@@ -90,7 +90,7 @@ func checked(path string, err error, describe func() (what string, warnings []st
 func countries(geo *footprint.Geo) string {
 	switch n := len(maps.Collect(geo.Countries())); n {
 	case 0:
-		return "no country"
+		return "networks without countries"
 	case 1:
 		return "1 country"
 	default:
