@@ -1,14 +1,13 @@
 package daemon
 
 import (
-	"math"
 	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"go.uber.org/zap"
 
-	"github.com/ucdn/ucdn/footprint"
+	"github.com/ucdn/ucdn/internal/coverage"
 	"github.com/ucdn/ucdn/internal/node"
 	"github.com/ucdn/ucdn/router"
 )
@@ -69,13 +68,13 @@ func (d *Daemon) reportChanges(previous, state *node.State) {
 			previous.Inputs.Geo == state.Inputs.Geo {
 			continue
 		}
-		before4, before6 := extent(previous.Table.Coverage(dcdn.Name))
-		after4, after6 := extent(state.Table.Coverage(dcdn.Name))
-		if after4 < before4/2 || after6 < before6/2 {
+		before, after := coverage.Measure(previous.Table.Coverage(dcdn.Name)), coverage.Measure(state.Table.Coverage(dcdn.Name))
+		if 2*after.IPv4 < before.IPv4 || 2*after.IPv6 < before.IPv6 {
+			const addressesIn48 = 1 << 80
 			losses.Inc()
 			d.log.Error("a dCDN has lost most of its coverage; the change is applied", zap.String("dcdn", dcdn.Name),
-				zap.Float64("ipv4-before", before4), zap.Float64("ipv4-now", after4),
-				zap.Float64("ipv6-before", before6), zap.Float64("ipv6-now", after6))
+				zap.Float64("ipv4-before", float64(before.IPv4)), zap.Float64("ipv4-now", float64(after.IPv4)),
+				zap.Float64("ipv6-before", before.IPv6*addressesIn48), zap.Float64("ipv6-now", after.IPv6*addressesIn48))
 		}
 	}
 }
@@ -85,16 +84,4 @@ func sameDocuments(a, b router.DCDN) bool {
 	sameNamespaces := len(x.Namespaces) == len(y.Namespaces) && (len(x.Namespaces) == 0 || &x.Namespaces[0] == &y.Namespaces[0])
 	return a.Name == b.Name && a.Advertisement == b.Advertisement && sameNamespaces && x.NetworkMap == y.NetworkMap &&
 		len(x.Fetched)+len(x.Sources) == 0
-}
-
-// extent counts a set's addresses.
-func extent(set *footprint.Set) (v4, v6 float64) {
-	for prefix := range set.Prefixes() {
-		if size := math.Ldexp(1, prefix.Addr().BitLen()-prefix.Bits()); prefix.Addr().Is4() {
-			v4 += size
-		} else {
-			v6 += size
-		}
-	}
-	return v4, v6
 }
