@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+
+	"github.com/ucdn/ucdn/internal/si"
 )
 
 // PartnerStatus is the state of one dCDN.
@@ -182,9 +184,6 @@ func (l *limit) compare(usage float64) string {
 
 // quantity writes a number to three digits, with an SI prefix.
 func quantity(v float64) string {
-	prefixes := []string{"", "k", "M", "G", "T", "P", "E"}
-	for v >= 999.5 && len(prefixes) > 1 {
-		v, prefixes = v/1000, prefixes[1:]
-	}
-	return fmt.Sprintf("%.3g%s", v, prefixes[0])
+	v, prefix := si.Scale(v)
+	return fmt.Sprintf("%.3g%s", v, prefix)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/ucdn/ucdn/capacity"
 	"github.com/ucdn/ucdn/internal/diag"
 	"github.com/ucdn/ucdn/internal/partner"
+	"github.com/ucdn/ucdn/internal/si"
 )
 
 // WriteText writes the status as tables for a terminal.
@@ -137,9 +138,6 @@ func compact(value float64) string {
 	if value < 0.05 {
 		return "0"
 	}
-	prefixes := []string{"", "k", "M", "G", "T", "P", "E"}
-	for ; value >= 999.5 && len(prefixes) > 1; prefixes = prefixes[1:] {
-		value /= 1000
-	}
-	return fmt.Sprintf("%.3g%s", value, prefixes[0])
+	value, prefix := si.Scale(value)
+	return fmt.Sprintf("%.3g%s", value, prefix)
 }

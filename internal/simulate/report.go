@@ -9,6 +9,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/ucdn/ucdn/internal/diag"
+	"github.com/ucdn/ucdn/internal/si"
 )
 
 // WriteSummary writes a line for each limit, and where the viewers went.
@@ -53,12 +54,9 @@ func (s *Series) unit() string {
 
 // quantity writes a number to three digits, with an SI prefix.
 func quantity(v float64, unit string) string {
-	prefixes := []string{"", "k", "M", "G", "T", "P", "E"}
-	for v >= 999.5 && len(prefixes) > 1 {
-		v, prefixes = v/1000, prefixes[1:]
-	}
+	v, prefix := si.Scale(v)
 	if strings.HasPrefix(unit, "bit") {
-		return fmt.Sprintf("%.3g %s%s", v, prefixes[0], unit)
+		return fmt.Sprintf("%.3g %s%s", v, prefix, unit)
 	}
-	return fmt.Sprintf("%.3g%s%s", v, prefixes[0], unit)
+	return fmt.Sprintf("%.3g%s%s", v, prefix, unit)
 }
